@@ -28,7 +28,7 @@ from paho.mqtt import client as paho
 from prometheus_client.parser import text_string_to_metric_families
 
 from radiotrack.formats.sites import write_site
-from radiotrack.live.store import Store
+from radiotrack.live.store.database import Store
 from radiotrack.simulation.house import house_site
 from radiotrack.site.site import Site
 

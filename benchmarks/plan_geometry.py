@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from radiotrack.methods.rooms import place_rows
+from radiotrack.estimators.rooms import place_rows
 from radiotrack.simulation.house import house_floor, house_site
 from radiotrack.site.cells import floor_cells
 from radiotrack.site.checks import plan_warnings

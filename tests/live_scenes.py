@@ -17,7 +17,7 @@ import pytest
 from radiotrack.formats.sites import load_site
 from radiotrack.live.service import Service
 from radiotrack.live.settings import read_settings
-from radiotrack.live.store import Store
+from radiotrack.live.store.database import Store
 
 PATIENCE_S = 240  # the first row may have to wait for a compilation on a busy machine
 START_S = 1_800_000_000.0
@@ -93,8 +93,8 @@ class Bench:
     def client(self, access=None, host="127.0.0.1:8750"):
         from starlette.testclient import TestClient
 
-        from radiotrack.live.guard import Access
-        from radiotrack.live.routes import build_app
+        from radiotrack.live.web.guard import Access
+        from radiotrack.live.web.routes import build_app
 
         return TestClient(build_app(self.service, access or Access("127.0.0.1", None)), f"http://{host}")
 

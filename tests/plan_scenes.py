@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from radiotrack.calibration.fit import fit_calibration
-from radiotrack.methods.rooms import place_rows
+from radiotrack.estimators.rooms import place_rows
 from radiotrack.methods.run import run_tracker
 from radiotrack.readings import Kind, Readings, Survey
 from radiotrack.simulation.house import LEVEL_DBM, house_floor, house_route, house_site, house_survey_points

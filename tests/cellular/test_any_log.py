@@ -9,12 +9,12 @@ import pytest
 from cellular_scenes import ANCHORS_M, ROOM, both, errors_m, hear, walker
 
 from radiotrack.errors import InputError
+from radiotrack.estimators.noise_scale import Scatter
 from radiotrack.formats.logs import read_log
 from radiotrack.formats.sites import load_site
 from radiotrack.methods.protocol import Context
 from radiotrack.methods.registry import find_method
 from radiotrack.methods.run import run_to_end, run_tracker
-from radiotrack.methods.scatter import Scatter
 from radiotrack.methods.settings import parse_settings
 from radiotrack.models.calibration import Calibration, RangeLaw
 from radiotrack.readings import Kind, Readings

@@ -6,8 +6,8 @@ from cellular_scenes import ANCHORS_M, ROOM, errors_m, hear
 from filterpy.kalman import IMMEstimator, KalmanFilter
 from scipy.linalg import expm
 
-from radiotrack.methods.cellular.observations import Observations, Radio, expected_signal
-from radiotrack.methods.cellular.prefilter import Prefilter
+from radiotrack.methods.papers.cellular.observations import Observations, Radio, expected_signal
+from radiotrack.methods.papers.cellular.prefilter import Prefilter
 from radiotrack.methods.run import run_tracker
 from radiotrack.models.calibration import Calibration, SignalLaw
 from radiotrack.models.path_loss import expected_dbm, law_table

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radiotrack.methods.hybrid import equations
-from radiotrack.methods.hybrid.equations import DIFFERENCES, PAIRS, RANGES, Scratch, two_step_fix
-from radiotrack.methods.hybrid.rounds import Rounds
-from radiotrack.methods.hybrid.stations import COLUMNS, SIGMA, VALUE, geometric_covariance, measure_from
+from radiotrack.methods.papers.hybrid import equations
+from radiotrack.methods.papers.hybrid.equations import DIFFERENCES, PAIRS, RANGES, Scratch, two_step_fix
+from radiotrack.methods.papers.hybrid.rounds import Rounds
+from radiotrack.methods.papers.hybrid.stations import COLUMNS, SIGMA, VALUE, geometric_covariance, measure_from
 from radiotrack.readings import Kind, Readings
 
 

@@ -5,8 +5,8 @@ import pytest
 from numba import njit
 
 from radiotrack.filters import adjoint, wide
-from radiotrack.filters.lanes import LANES, aligned_zeros
 from radiotrack.filters.mixing import mix_modes
+from radiotrack.filters.simd import LANES, aligned_zeros
 
 SIZE = 3 * LANES
 KEPT = np.arange(SIZE)[:, None] // LANES <= np.arange(SIZE) // LANES

@@ -13,8 +13,8 @@ import httpx
 import pytest
 from live_scenes import GAME_ROOM, KITCHEN, Mosquitto, messages_at, mqtt_client, rows_at, served, wait_until
 
-from radiotrack.live.home_assistant import slug
-from radiotrack.live.store import Store
+from radiotrack.live.home_assistant.publisher import slug
+from radiotrack.live.store.database import Store
 
 ROOM, STATUS = f"radiotrack/devices/{slug('keys:blue')}/room", "radiotrack/status"
 DISCOVERY = f"homeassistant/sensor/radiotrack/{slug('keys:blue')}/config"

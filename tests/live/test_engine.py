@@ -14,7 +14,7 @@ from radiotrack.formats.logs import log_from_rows
 from radiotrack.live import roster
 from radiotrack.live.ordering import LATE_WINDOW_S, Reorderer
 from radiotrack.live.records import Record
-from radiotrack.live.replay import replay
+from radiotrack.live.sources.replay import replay
 
 
 def walk(seconds, start_s=START_S):

@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from live_scenes import KITCHEN, START_S, messages_at
 
-from radiotrack.live.averages import Forecaster
 from radiotrack.live.records import Record
+from radiotrack.live.sources.averages import Forecaster
 from radiotrack.live.status import anchor_health, notices
 
 KEY = "00112233445566778899aabbccddeeff"

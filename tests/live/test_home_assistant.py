@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from live_scenes import CONFIG, GAME_ROOM, KITCHEN, rows_at, write_config
 
-from radiotrack.live import home_assistant
-from radiotrack.live.home_assistant import slug
+from radiotrack.live.home_assistant import publisher as home_assistant
+from radiotrack.live.home_assistant.publisher import slug
 
 TOPIC = f"radiotrack/devices/{slug('keys:blue')}"
 

@@ -9,9 +9,10 @@ from live_scenes import KITCHEN, START_S, rows_at
 from prometheus_client.parser import text_string_to_metric_families
 
 from radiotrack.errors import InputError
-from radiotrack.live import feed, store
-from radiotrack.live.guard import Access
-from radiotrack.live.posted import MAX_BODY_BYTES
+from radiotrack.live.sources.posted import MAX_BODY_BYTES
+from radiotrack.live.store import database as store
+from radiotrack.live.web import feed
+from radiotrack.live.web.guard import Access
 
 GOOD = rows_at(KITCHEN)[0]
 

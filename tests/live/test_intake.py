@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radiotrack.live.intake import Intake
+from radiotrack.live.sources.intake import Intake
 
 PING_REPLY = b"\xd0\x00"
 messages = st.tuples(st.text("a/é", min_size=1), st.sampled_from([0, 5, 120, 200, 16_400]).map(bytes), st.booleans())

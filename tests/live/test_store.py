@@ -10,9 +10,9 @@ from live_scenes import KITCHEN, START_S, rows_at
 from radiotrack.cli import export
 from radiotrack.errors import InputError
 from radiotrack.formats.logs import read_log
-from radiotrack.live import store as store_module
 from radiotrack.live.records import Record, records_of
-from radiotrack.live.store import Store
+from radiotrack.live.store import database as store_module
+from radiotrack.live.store.database import Store
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "store-v1.sql"
 

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from radiotrack.methods.drifting_points.manoeuvres import chi_square_quantile
-from radiotrack.methods.drifting_points.piecewise import best_knots
+from radiotrack.methods.papers.drifting_points.manoeuvres import chi_square_quantile
+from radiotrack.methods.papers.drifting_points.piecewise import best_knots
 from radiotrack.methods.run import run_tracker
 from radiotrack.simulation.registry import find_scenario
 from radiotrack.simulation.scenario import trial_generator

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from papers_scenes import ROOM, room_trial
 
-from radiotrack.methods import signal_laws
-from radiotrack.methods.signal_laws import EXPONENT, LEVEL, NOISE, SignalLaws
+from radiotrack.methods.base import signal_laws
+from radiotrack.methods.base.signal_laws import EXPONENT, LEVEL, NOISE, SignalLaws
 from radiotrack.models.calibration import Calibration, Shadowing, SignalLaw
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from radiotrack.methods.two_slope.learning import add_sample, adopt_best, empty_sums
-from radiotrack.methods.two_slope.links import new_scratch, step_link
+from radiotrack.methods.papers.two_slope.learning import add_sample, adopt_best, empty_sums
+from radiotrack.methods.papers.two_slope.links import new_scratch, step_link
 
 LAW = np.array([-40.0, 2.0, 3.5, 5.0, 5.0])
 

@@ -11,9 +11,9 @@ from plan_scenes import STAIRS_M, two_storey_site
 from scipy.sparse import coo_array, csgraph
 from scipy.stats import norm
 
+from radiotrack.estimators.rooms import place_rows
 from radiotrack.formats.sites import load_site
 from radiotrack.formats.truth import read_truth
-from radiotrack.methods.rooms import place_rows
 from radiotrack.simulation.house import house_site
 from radiotrack.site.cells import floor_cells
 from radiotrack.site.grid import NEIGHBOURS, Grid

@@ -18,9 +18,9 @@ from radiotrack.formats.logs import read_log
 from radiotrack.formats.sites import load_site
 from radiotrack.formats.surveys import read_survey
 from radiotrack.formats.truth import read_truth
-from radiotrack.methods.monte_carlo import METHODS
-from radiotrack.methods.monte_carlo.motion import FREE, INERTIA, WALLS, move, scatter
-from radiotrack.methods.monte_carlo.world import shared_world
+from radiotrack.methods.papers.monte_carlo import METHODS
+from radiotrack.methods.papers.monte_carlo.motion import FREE, INERTIA, WALLS, move, scatter
+from radiotrack.methods.papers.monte_carlo.world import shared_world
 from radiotrack.methods.protocol import Context
 from radiotrack.methods.run import run_tracker
 from radiotrack.reproduction.metrics import MEAN_ERROR

@@ -55,7 +55,7 @@ def test_a_new_anchor_or_a_small_correction_is_no_error():
 @pytest.mark.parametrize(
     ("keys", "value", "words"),
     [
-        (["version"], 2, "format version 2"),
+        (["version"], 99, "format version 99"),
         (["format"], "other", "not a calibration"),
         (["signal"], [], "damaged"),
         (["signal", "a0", "exponent"], None, "where a number belongs"),

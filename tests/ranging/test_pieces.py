@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from ranging_scenes import measure, site_of
 from scipy import stats
 
-from radiotrack.methods.first_fix import first_fix
-from radiotrack.methods.observations import OFFSET, SCALE, linearise, link_table, observe
+from radiotrack.estimators.first_fix import first_fix
+from radiotrack.measurements.observations import OFFSET, SCALE, linearise, link_table, observe
 from radiotrack.models.range_noise import NOISE_FIELDS, weigh
 from radiotrack.readings import Kind, Readings
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radiotrack.arrays import Bools, Floats, Ints
-from radiotrack.methods.observations import LINK_KINDS, link_table, observe
+from radiotrack.measurements.observations import LINK_KINDS, link_table, observe
 from radiotrack.methods.protocol import Context
 from radiotrack.models.calibration import RangeLaw
 from radiotrack.models.range_noise import SIGMA_PER_MEDIAN

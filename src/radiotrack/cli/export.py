@@ -26,9 +26,9 @@ def command(
     """Write the live service's stored readings as a log that `track` reads. The service may be running."""
     from radiotrack.formats.atomic import refuse_overwrite
     from radiotrack.formats.table_writers import open_writer
-    from radiotrack.live.export import export_log
     from radiotrack.live.moments import epoch_seconds
-    from radiotrack.live.store import Store
+    from radiotrack.live.store.database import Store
+    from radiotrack.live.store.export import export_log
 
     span_s = epoch_seconds(since, "--since", -math.inf), epoch_seconds(until, "--until", math.inf)
     refuse_overwrite(output, [store_file])

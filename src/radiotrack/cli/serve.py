@@ -59,11 +59,11 @@ def command(
     from radiotrack.formats.calibration_file import read_calibration
     from radiotrack.formats.logs import read_log
     from radiotrack.formats.sites import load_site
-    from radiotrack.live.guard import TOKEN_VARIABLE, Access
-    from radiotrack.live.server import listen, serve
     from radiotrack.live.service import Service
     from radiotrack.live.settings import read_settings
-    from radiotrack.live.store import Store
+    from radiotrack.live.store.database import Store
+    from radiotrack.live.web.guard import TOKEN_VARIABLE, Access
+    from radiotrack.live.web.server import listen, serve
 
     access = Access(host, os.environ.get(TOKEN_VARIABLE), allowed_hosts or ())
     site = load_site(site_file, **reading)
@@ -95,7 +95,7 @@ def command(
 def _log_to_standard_error() -> None:
     import logging
 
-    from radiotrack.live.device_filter import public_id
+    from radiotrack.live.sources.device_filter import public_id
 
     class Plain(logging.Formatter):
         def format(self, record: logging.LogRecord) -> str:

@@ -7,7 +7,7 @@ States are padded to whole lanes. A prediction is undone by its transpose, from 
 
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_subkernel
-from radiotrack.filters.lanes import LANES, load, spread, store
+from radiotrack.filters.simd import LANES, load, spread, store
 from radiotrack.filters.wide import Slope, inner, multiply
 
 

@@ -6,8 +6,8 @@ are whole. The blocks on the diagonal stay exactly symmetric.
 
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_subkernel, subkernel
-from radiotrack.filters.lanes import LANES, add_lanes, load, spread, store, swap_groups, with_lane
 from radiotrack.filters.mixing import predict_modes
+from radiotrack.filters.simd import LANES, add_lanes, load, spread, store, swap_groups, with_lane
 
 # A sparse Jacobian: the gradient in x, y and z; a state in the first lanes, its weight and the next one's; and the
 # first states of a pair that is added and of a pair that is subtracted, or -1.

@@ -5,10 +5,10 @@ import numpy as np
 from radiotrack.arrays import Floats
 from radiotrack.errors import InputError
 from radiotrack.formats import limits
-from radiotrack.formats.cells.positions import in_metres, missing_column
 from radiotrack.formats.columns import Columns, read_columns
 from radiotrack.formats.inputs import quoted
 from radiotrack.formats.options import ReadOptions
+from radiotrack.formats.parsing.positions import in_metres, missing_column
 from radiotrack.formats.tables import Source
 from radiotrack.formats.yaml_lines import Items, Keys
 from radiotrack.site.frame import GeoFrame

@@ -26,7 +26,7 @@ from radiotrack.models.calibration import (
 from radiotrack.site.site import Site
 
 FORMAT = "radiotrack-calibration"
-VERSION = 1
+VERSION = 2  # its additions are optional keys, so version 1 is read by the same code
 
 _MOVED_M = 0.25  # an anchor's position may be corrected by this much, or by 1% of the site's size
 _AGAIN = "Make it again with `radiotrack calibrate`."
@@ -92,8 +92,8 @@ def calibration_from_json(text: str, file: Source | None = None) -> Calibration:
         raise InputError(f"the calibration is not JSON: {problem.msg}", _AGAIN, file, problem.lineno) from None
     if not isinstance(raw, dict) or raw.get("format") != FORMAT:
         raise InputError("this is not a calibration file", "Make one with `radiotrack calibrate`.", file)
-    if raw.get("version") != VERSION:
-        cause = f"the calibration has format version {raw.get('version')!r}, and this radiotrack reads {VERSION}"
+    if raw.get("version") not in range(1, VERSION + 1):
+        cause = f"the calibration has format version {raw.get('version')!r}, and this radiotrack reads 1 to {VERSION}"
         raise InputError(cause, "Upgrade radiotrack, or calibrate again.", file)
     try:
         return _calibration(raw)

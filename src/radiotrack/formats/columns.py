@@ -8,15 +8,15 @@ import numpy as np
 
 from radiotrack.arrays import Floats, Ints
 from radiotrack.formats import limits
-from radiotrack.formats.cells.headers import is_summary, not_data
-from radiotrack.formats.cells.headings import ID_ROLES, heading
-from radiotrack.formats.cells.numbers import NumberReader, unit_scale
-from radiotrack.formats.cells.positions import check_same_units, missing_column, only_column
 from radiotrack.formats.ids import cleaned
 from radiotrack.formats.inputs import Chunk, Input, as_text, quoted
 from radiotrack.formats.options import ReadOptions, for_other_files
+from radiotrack.formats.parsing.headers import is_summary, not_data
+from radiotrack.formats.parsing.headings import ID_ROLES, heading
+from radiotrack.formats.parsing.numbers import NumberReader, unit_scale
+from radiotrack.formats.parsing.positions import check_same_units, missing_column, only_column
+from radiotrack.formats.skipped_rows import GARBLED, REMEDIES
 from radiotrack.formats.tables import Source, name_of, read_chunks
-from radiotrack.formats.tally import GARBLED, REMEDIES
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from radiotrack.arrays import Ints
-from radiotrack.formats.cells.headings import KIND_OF_ROLE, UNITS, Heading, heading
 from radiotrack.formats.inputs import Input, as_text, quoted
+from radiotrack.formats.parsing.headings import KIND_OF_ROLE, UNITS, Heading, heading
 
 DEFAULT_DEVICE = "device"
 FORMULA = r"^('*[=+\-@\t\r])"  # what a spreadsheet would compute, and what looks as if it were guarded already

@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from radiotrack.errors import InputError
-from radiotrack.formats import tally
+from radiotrack.formats import skipped_rows
 from radiotrack.formats.containers.frames import parquet_files
 from radiotrack.formats.ids import Devices
 from radiotrack.formats.inputs import Input, quoted, some
-from radiotrack.formats.measurements.log_reader import LogReader
-from radiotrack.formats.measurements.rows import is_wide, read_rows
+from radiotrack.formats.log_tables.log_reader import LogReader
+from radiotrack.formats.log_tables.rows import is_wide, read_rows
 from radiotrack.formats.options import ReadOptions, check_options
 from radiotrack.formats.table_writers import names_at, time_column, write_table
 from radiotrack.formats.tables import Source, name_of, read_chunks
@@ -64,11 +64,11 @@ def iter_log(
         for log in _logs(table, reader, devices, clock):
             is_empty = is_empty and len(log.readings) + len(log.anchor_links) == 0
             yield log
-        if fullest is None or reader.tally.seen > fullest.tally.seen:
+        if fullest is None or reader.skipped.seen > fullest.skipped.seen:
             fullest = reader
         if is_empty and number == len(tables):
             raise nothing_usable(fullest, site, "log")
-        if not reader.tally.seen:
+        if not reader.skipped.seen:
             source.warn("this log is empty.")
         yield _closing(reader, devices, clock)
 
@@ -106,7 +106,7 @@ def _logs(table: Source, reader: LogReader, devices: Devices, clock: "_SharedClo
     for chunk in read_chunks(table, reader.source):
         part = reader.read(chunk)
         clock.follow(reader, part.readings)
-        skipped, reported = reader.tally.counts - reported, reader.tally.counts.copy()
+        skipped, reported = reader.skipped.counts - reported, reader.skipped.counts.copy()
         yield Log(part.readings, tuple(devices.ids), clock.kind, part.anchor_links, skipped, *_messages(reader.source))
 
 
@@ -129,10 +129,10 @@ def _joined(chunks: list[Log]) -> Log:
 
 
 def nothing_usable(reader: LogReader, site: Site, what: str) -> InputError:
-    counts = reader.tally.counts
+    counts = reader.skipped.counts
     if not counts:
         return reader.source.error(f"the {what} is empty: it has no readings", "Check that it was saved completely.")
-    if counts.most_common(1)[0][0] == tally.UNKNOWN_ANCHOR:
+    if counts.most_common(1)[0][0] == skipped_rows.UNKNOWN_ANCHOR:
         cause = f"no reading is of a known anchor: the {what} has {reader.unknown_anchors()}"
         known = some([quoted(name) for name in site.anchor_ids])
         return reader.source.error(cause, f"Use the site's ids ({known}), or give the site of this {what}.")

@@ -18,9 +18,9 @@ from radiotrack.errors import InputError
 from radiotrack.formats import limits
 from radiotrack.formats.anchors import inline_anchors, read_anchors
 from radiotrack.formats.atomic import atomic_output
-from radiotrack.formats.cells.headings import METRES, heading
 from radiotrack.formats.inputs import Input, quoted
 from radiotrack.formats.options import ReadOptions, for_other_files
+from radiotrack.formats.parsing.headings import METRES, heading
 from radiotrack.formats.paths import beside
 from radiotrack.formats.table_writers import write_table
 from radiotrack.formats.tables import Source

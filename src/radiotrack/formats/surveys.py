@@ -6,8 +6,8 @@ import numpy as np
 
 from radiotrack.formats.ids import Devices
 from radiotrack.formats.inputs import Input
+from radiotrack.formats.log_tables.log_reader import LogReader
 from radiotrack.formats.logs import nothing_usable
-from radiotrack.formats.measurements.log_reader import LogReader
 from radiotrack.formats.options import ReadOptions, for_other_files
 from radiotrack.formats.tables import Source, name_of, read_chunks
 from radiotrack.readings import Readings, Survey

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from radiotrack.arrays import Floats, Ints
-from radiotrack.formats import tally
-from radiotrack.formats.cells.headers import not_data
-from radiotrack.formats.cells.headings import best_column, heading
-from radiotrack.formats.cells.numbers import NumberReader, unit_scale
-from radiotrack.formats.cells.positions import PositionColumns, missing_column, only_column
-from radiotrack.formats.cells.times import TimeReader
+from radiotrack.formats import skipped_rows
 from radiotrack.formats.ids import Devices, cleaned, distinct
 from radiotrack.formats.inputs import Chunk, Input
 from radiotrack.formats.options import ReadOptions, for_other_files
+from radiotrack.formats.parsing.headers import not_data
+from radiotrack.formats.parsing.headings import best_column, heading
+from radiotrack.formats.parsing.numbers import NumberReader, unit_scale
+from radiotrack.formats.parsing.positions import PositionColumns, missing_column, only_column
+from radiotrack.formats.parsing.times import TimeReader
 from radiotrack.formats.tables import Source, name_of, read_chunks
 
 _WANTED = frozenset({"time", "x", "y", "lat", "lon"})
@@ -34,7 +34,7 @@ def read_timed_positions(table: Source, what: str, options: ReadOptions) -> Time
     parts = [reader.read(chunk) for chunk in read_chunks(table, source)]
     if not any(len(part["time"]) for part in parts):
         raise source.error(f"the {what} has no rows with a time and a position", "Check that this is the right file.")
-    reader.tally.report()
+    reader.skipped.report()
     roles = dict.fromkeys(role for part in parts for role in part)
     values = {role: np.concatenate([part.get(role, part["time"] * np.nan) for part in parts]) for role in roles}
     device = np.nan_to_num(values.pop("device")).astype(np.int32)
@@ -44,7 +44,7 @@ def read_timed_positions(table: Source, what: str, options: ReadOptions) -> Time
 class _Reader:
     def __init__(self, source: Input, what: str) -> None:
         self._source, self._what = source, what
-        self._numbers, self.tally, self.devices = NumberReader(source), tally.Tally(source), Devices()
+        self._numbers, self.skipped, self.devices = NumberReader(source), skipped_rows.SkippedRows(source), Devices()
         self._header: object = ()
 
     def read(self, chunk: Chunk) -> dict[str, Floats]:
@@ -59,23 +59,23 @@ class _Reader:
         if (column := self._radius) is not None:
             values["radius95"], _ = self._numbers.read(chunk, column, names[column], unit_scale(names[column], source))
         kept = ~not_data(chunk, np.isnan(time_s), source)
-        self.tally.seen += int(kept.sum())
-        self.tally.skip_broken(chunk, kept, used)
+        self.skipped.seen += int(kept.sum())
+        self.skipped.skip_broken(chunk, kept, used)
         pairs = [values[one] + values[other] for one, other in (("x", "y"), ("lat", "lon")) if one in values]
         texts, codes = (
             ([], np.zeros(len(chunk), int)) if self._device is None else distinct(chunk.columns[self._device])
         )
         texts = [cleaned(text, source) for text in texts]
         faults = {
-            tally.BAD_TIME: np.isnan(time_s),
-            tally.BAD_NUMBER: unreadable,
-            tally.NO_VALUE: np.logical_and.reduce(np.isnan(pairs)),
-            tally.NO_ID: np.array([not text for text in texts] or [False])[codes],
+            skipped_rows.BAD_TIME: np.isnan(time_s),
+            skipped_rows.BAD_NUMBER: unreadable,
+            skipped_rows.NO_VALUE: np.logical_and.reduce(np.isnan(pairs)),
+            skipped_rows.NO_ID: np.array([not text for text in texts] or [False])[codes],
         }
         for reason, bad in faults.items():
-            self.tally.skip(reason, bad, kept, chunk.lines, lambda row: " ".join(chunk.texts(np.array([row]))[0]))
-        self.tally.skip_strays(time_s, kept, chunk.lines, lambda row: chunk.cell(self._times.column, row))
-        self.tally.check()
+            self.skipped.skip(reason, bad, kept, chunk.lines, lambda row: " ".join(chunk.texts(np.array([row]))[0]))
+        self.skipped.skip_strays(time_s, kept, chunk.lines, lambda row: chunk.cell(self._times.column, row))
+        self.skipped.check()
         in_use = np.bincount(codes[kept], minlength=len(texts))
         index = [self.devices.index(text, source) if in_use[code] else 0 for code, text in enumerate(texts)]
         values |= {"time": time_s, "device": np.array(index or [0], float)[codes]}

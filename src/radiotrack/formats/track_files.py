@@ -13,9 +13,9 @@ import polars as pl
 from radiotrack.arrays import Floats
 from radiotrack.errors import InputError
 from radiotrack.formats.atomic import check_writable, refuse_overwrite
-from radiotrack.formats.cells.positions import NO_FRAME, in_metres
 from radiotrack.formats.ids import DEFAULT_DEVICE, folded
 from radiotrack.formats.options import ReadOptions
+from radiotrack.formats.parsing.positions import NO_FRAME, in_metres
 from radiotrack.formats.table_writers import TABLE_FORMATS, Write, format_of, open_writer, with_iso_times
 from radiotrack.formats.tables import Source
 from radiotrack.formats.timed_positions import read_timed_positions

@@ -6,8 +6,8 @@ from typing import Unpack
 import numpy as np
 import polars as pl
 
-from radiotrack.formats.cells.positions import in_metres
 from radiotrack.formats.options import ReadOptions
+from radiotrack.formats.parsing.positions import in_metres
 from radiotrack.formats.table_writers import names_at, write_table
 from radiotrack.formats.tables import Source
 from radiotrack.formats.timed_positions import TimedPositions, read_timed_positions

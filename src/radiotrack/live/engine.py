@@ -13,7 +13,7 @@ from radiotrack.live.ordering import LATE_WINDOW_S, has_run_ahead
 from radiotrack.live.records import Record, anchor_indices, fits, log_of, readings_of
 from radiotrack.live.roster import Device, Roster
 from radiotrack.live.settings import Settings
-from radiotrack.live.store import ROW_COLUMNS, Row, Store, StoreError
+from radiotrack.live.store.database import ROW_COLUMNS, Row, Store, StoreError
 from radiotrack.models.calibration import Calibration
 from radiotrack.pipeline.result import Options
 from radiotrack.pipeline.stream import TrackStream

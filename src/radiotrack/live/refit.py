@@ -11,10 +11,10 @@ from typing import Any
 
 from radiotrack.errors import InputError
 from radiotrack.formats.calibration_file import calibration_from_json, calibration_to_json, check_calibration
-from radiotrack.live.averages import centred
 from radiotrack.live.engine import Engine
 from radiotrack.live.records import anchor_indices, fits, log_of
-from radiotrack.live.store import Store, StoreError
+from radiotrack.live.sources.averages import centred
+from radiotrack.live.store.database import Store, StoreError
 from radiotrack.live.survey_points import surveys_of
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Log

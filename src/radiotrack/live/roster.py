@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
-from radiotrack.live.averages import Forecaster
 from radiotrack.live.ordering import Reorderer
 from radiotrack.live.settings import Settings
-from radiotrack.live.store import Row
+from radiotrack.live.sources.averages import Forecaster
+from radiotrack.live.store.database import Row
 
 MAX_DEVICES = 1000  # besides those that the configuration names exactly
 ESTABLISHED_READINGS = 5  # an address that was heard less often may be a passer-by

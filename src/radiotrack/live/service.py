@@ -8,19 +8,19 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from radiotrack.errors import InputError
-from radiotrack.live import gateways
-from radiotrack.live.broker import BrokerLink
-from radiotrack.live.device_filter import public_id
 from radiotrack.live.engine import Engine
-from radiotrack.live.feed import Feed
 from radiotrack.live.feeding import GATHER_S
-from radiotrack.live.home_assistant import HomeAssistant
-from radiotrack.live.posted import MAX_BODY_BYTES, parse_rows
+from radiotrack.live.home_assistant.publisher import HomeAssistant
 from radiotrack.live.records import Record
 from radiotrack.live.refit import Refitter
-from radiotrack.live.replay import replay
 from radiotrack.live.settings import Settings
-from radiotrack.live.store import Store
+from radiotrack.live.sources import gateways
+from radiotrack.live.sources.broker import BrokerLink
+from radiotrack.live.sources.device_filter import public_id
+from radiotrack.live.sources.posted import MAX_BODY_BYTES, parse_rows
+from radiotrack.live.sources.replay import replay
+from radiotrack.live.store.database import Store
+from radiotrack.live.web.feed import Feed
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Log
 from radiotrack.site.site import Site

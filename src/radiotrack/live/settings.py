@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 from radiotrack.errors import InputError
 from radiotrack.formats.companion import Section, is_anchor, is_companion
 from radiotrack.formats.yaml_files import read_yaml
-from radiotrack.live.device_filter import DeviceFilter, public_id
+from radiotrack.live.sources.device_filter import DeviceFilter, public_id
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 

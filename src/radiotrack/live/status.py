@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from radiotrack.live.home_assistant import MAX_UNLISTED
+from radiotrack.live.home_assistant.publisher import MAX_UNLISTED
 from radiotrack.live.ordering import LATE_WINDOW_S
 from radiotrack.live.roster import MAX_DEVICES
 from radiotrack.live.service import ROWS_TOPIC, Service

@@ -7,7 +7,7 @@ import numpy as np
 
 from radiotrack.errors import InputError
 from radiotrack.live.records import Record, anchor_indices, fits, readings_of
-from radiotrack.live.store import Store
+from radiotrack.live.store.database import Store
 from radiotrack.readings import Kind, Survey
 from radiotrack.site.site import Site
 

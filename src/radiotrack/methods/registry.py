@@ -10,11 +10,11 @@ from radiotrack.methods.protocol import Method
 _MODULES = {
     "auto.method": ("auto",),
     "baselines": ("ekf", "ukf", "least-squares"),
-    "drifting_points": ("cv-ekf", "drifting-points"),
-    "cellular": ("locn", "locm", "nocn-ekf", "nocn-ukf", "nocm", "pnocm", "command-imm"),
-    "two_slope": ("two-slope-imm",),
-    "hybrid": ("hukt", "ukt", "hkt", "hclt"),
-    "monte_carlo": ("mc-free", "mc-walls", "mc-inertia"),
+    "papers.drifting_points": ("cv-ekf", "drifting-points"),
+    "papers.cellular": ("locn", "locm", "nocn-ekf", "nocn-ukf", "nocm", "pnocm", "command-imm"),
+    "papers.two_slope": ("two-slope-imm",),
+    "papers.hybrid": ("hukt", "ukt", "hkt", "hclt"),
+    "papers.monte_carlo": ("mc-free", "mc-walls", "mc-inertia"),
 }
 _MODULE_OF = {name: module for module, names in _MODULES.items() for name in names}
 METHOD_NAMES = tuple(_MODULE_OF)

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from radiotrack.arrays import Ints
 from radiotrack.pipeline.health import HealthMonitor
 from radiotrack.pipeline.result import Options, Result
+from radiotrack.pipeline.run_statistics import LogAccount, RunStatistics, conclude
 from radiotrack.pipeline.runner import Runner
-from radiotrack.pipeline.tally import LogAccount, Tally, conclude
 from radiotrack.pipeline.workers import map_in_order
 from radiotrack.readings import Log, Readings
 from radiotrack.site.site import Site
@@ -18,27 +18,27 @@ Progress = Callable[[float], None] | None  # is told the share of the work that 
 
 def track_log(log: Log, site: Site, options: Options, progress: Progress = None) -> Result:
     runner = Runner(site, options)
-    rows, tally = track_devices(runner, log.readings, log.device_ids, progress)
-    return conclude(runner, LogAccount.of(log), tally, rows)
+    rows, statistics = track_devices(runner, log.readings, log.device_ids, progress)
+    return conclude(runner, LogAccount.of(log), statistics, rows)
 
 
 def track_devices(
     runner: Runner, readings: Readings, device_ids: tuple[str, ...], progress: Progress = None
-) -> tuple[dict[str, Rows], Tally]:
+) -> tuple[dict[str, Rows], RunStatistics]:
     readings, unusable = runner.usable(readings)
     devices = sorted(((device_ids[index], own) for index, own in readings.rows_by_device()), key=lambda pair: pair[0])
 
-    def work(device: tuple[str, Ints | slice]) -> tuple[Rows, Tally]:
+    def work(device: tuple[str, Ints | slice]) -> tuple[Rows, RunStatistics]:
         device_id, own = device[0], readings[device[1]].in_time_order()
         health = HealthMonitor(runner.site)
         health.add(device_id, own)
         track, findings = runner.track(device_id, own)
-        return track, Tally(health, {device_id: findings}, Counter({device_id: len(track)}), len(own))
+        return track, RunStatistics(health, {device_id: findings}, Counter({device_id: len(track)}), len(own))
 
-    rows, tally = {}, Tally(HealthMonitor(runner.site), kinds=readings.kinds(), unusable=unusable)
+    rows, statistics = {}, RunStatistics(HealthMonitor(runner.site), kinds=readings.kinds(), unusable=unusable)
     for (device_id, _), (track, done) in zip(devices, map_in_order(work, devices, runner.options.jobs), strict=True):
         rows[device_id] = track
-        tally.merge(done)
+        statistics.merge(done)
         if progress:
-            progress(tally.used / len(readings))
-    return rows, tally
+            progress(statistics.used / len(readings))
+    return rows, statistics

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from radiotrack.pipeline.result import Options, Result
+from radiotrack.pipeline.run_statistics import LogAccount, RunStatistics, conclude
 from radiotrack.pipeline.stream import TrackStream
 from radiotrack.pipeline.table import track_table
-from radiotrack.pipeline.tally import LogAccount, Tally, conclude
 from radiotrack.readings import Log, Readings
 from radiotrack.site.site import Site
 
@@ -21,13 +21,13 @@ class OutOfOrderError(Exception):
 def track_chunks(chunks: Iterable[Log], site: Site, options: Options, write: Callable[[pl.DataFrame], None]) -> Result:
     """Hands `write` the same rows in the same order as a run over the whole log would give."""
     stream, account = TrackStream(site, options), LogAccount()
-    tally = Tally(stream.health)
+    statistics = RunStatistics(stream.health)
 
     def track(log: Log, until_s: float) -> None:
         rows = stream.update(log, until_s)
         rows |= stream.flush(until_s)  # those of devices that had no reading in this chunk
-        tally.row_counts.update({device_id: len(track) for device_id, track in rows.items()})
-        tally.kinds |= log.readings.kinds() & stream.runner.method.kinds
+        statistics.row_counts.update({device_id: len(track) for device_id, track in rows.items()})
+        statistics.kinds |= log.readings.kinds() & stream.runner.method.kinds
         if rows:
             write(track_table(rows, site, account.clock))
 
@@ -46,7 +46,7 @@ def track_chunks(chunks: Iterable[Log], site: Site, options: Options, write: Cal
             track(waiting if ready.all() else replace(waiting, readings=waiting.readings[ready]), done_s)
         waiting = replace(chunk, readings=Readings.concatenate([waiting.readings[~ready], chunk.readings]))
     track(waiting, np.inf)
-    if not tally.row_counts:
+    if not statistics.row_counts:
         write(track_table({}, site, account.clock))
-    tally.findings, tally.used, tally.unusable = stream.findings(), stream.used, stream.unusable
-    return conclude(stream.runner, account, tally, {})
+    statistics.findings, statistics.used, statistics.unusable = stream.findings(), stream.used, stream.unusable
+    return conclude(stream.runner, account, statistics, {})

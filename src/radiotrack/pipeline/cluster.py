@@ -13,8 +13,8 @@ from radiotrack.pipeline.batch import Progress
 from radiotrack.pipeline.cluster_tasks import Job, gather_parts, split_logs, track_bucket
 from radiotrack.pipeline.health import HealthMonitor
 from radiotrack.pipeline.result import Options, Result
+from radiotrack.pipeline.run_statistics import LogAccount, RunStatistics, conclude
 from radiotrack.pipeline.runner import Runner
-from radiotrack.pipeline.tally import LogAccount, Tally, conclude
 from radiotrack.site.site import Site
 
 CONNECT_S = 5
@@ -81,12 +81,12 @@ def _run(client: Any, job: Job, groups: list[list[Path]], output: Path, progress
         ]
         account = _one_account(client.gather(splits), groups)
         tracks = [client.submit(track_bucket, shared, bucket, account.clock) for bucket in range(job.buckets)]
-        tally = Tally(HealthMonitor(job.site))
+        statistics = RunStatistics(HealthMonitor(job.site))
         for done, (_, part) in enumerate(as_completed(tracks, with_results=True, loop=client.loop), 1):
-            tally.merge(part)
+            statistics.merge(part)
             if progress:
                 progress(done / job.buckets)
-        result = conclude(Runner(job.site, job.options), account, tally, {})
+        result = conclude(Runner(job.site, job.options), account, statistics, {})
         client.submit(gather_parts, shared, output, account.clock).result()
     except KilledWorker:
         raise OSError("workers keep dying on one task. Give them more memory, and check their logs.") from None

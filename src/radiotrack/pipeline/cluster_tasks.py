@@ -15,9 +15,9 @@ from radiotrack.formats.options import ReadOptions
 from radiotrack.formats.track_files import write_track
 from radiotrack.pipeline.batch import track_devices
 from radiotrack.pipeline.result import Options
+from radiotrack.pipeline.run_statistics import LogAccount, RunStatistics
 from radiotrack.pipeline.runner import Runner
 from radiotrack.pipeline.table import track_table
-from radiotrack.pipeline.tally import LogAccount, Tally
 from radiotrack.readings import Clock, Readings
 from radiotrack.site.site import Site
 
@@ -50,7 +50,7 @@ def split_logs(job: Job, group: int, files: list[Path], allow_empty: bool) -> tu
     return account, dated
 
 
-def track_bucket(job: Job, bucket: int, clock: Clock) -> Tally:
+def track_bucket(job: Job, bucket: int, clock: Clock) -> RunStatistics:
     index_of: dict[str, int] = {}
     device_ids: list[str] = []
     parts = []
@@ -63,14 +63,14 @@ def track_bucket(job: Job, bucket: int, clock: Clock) -> Tally:
                 device_ids.append(name)
         index = np.array([index_of[folded(name)] for name in names], np.int32)
         parts.append(Readings(**columns | {"device": index[columns["device"]]}))
-    rows, tally = track_devices(Runner(job.site, job.options), Readings.concatenate(parts), tuple(device_ids))
-    if tally.row_counts.total():
+    rows, statistics = track_devices(Runner(job.site, job.options), Readings.concatenate(parts), tuple(device_ids))
+    if statistics.row_counts.total():
         (job.scratch / "track").mkdir(exist_ok=True)
         with atomic_output(job.scratch / f"part-{bucket:06}.parquet") as temporary:
             track_table(rows, job.site, clock).write_parquet(temporary)
         # Only whole files enter the folder that may become the output.
         (job.scratch / temporary.name).replace(job.scratch / "track" / temporary.name)
-    return tally
+    return statistics
 
 
 def gather_parts(job: Job, output: Path, clock: Clock) -> None:

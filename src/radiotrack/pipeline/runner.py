@@ -37,7 +37,7 @@ class Runner:
         """Rows with their floor and room."""
         if not self.site.floors or len(rows) == 0:
             return rows
-        from radiotrack.methods.rooms import place_rows
+        from radiotrack.estimators.rooms import place_rows
 
         return place_rows(rows, self.site, keep_in_free_space=self.options.method == "auto")
 

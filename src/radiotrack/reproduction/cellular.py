@@ -2,7 +2,7 @@
 
 import math
 
-from radiotrack.methods.cellular import CITATION
+from radiotrack.methods.papers.cellular import CITATION
 from radiotrack.reproduction.experiment import Entry, Experiment, Paper, auto_entries
 from radiotrack.reproduction.metrics import ACCELERATION_RMSE, MEAN_RMSE, VELOCITY_RMSE
 from radiotrack.simulation.cellular import ACCELERATION_MPS2, LARGEST_COMMAND_MPS2, POSITION_NOISE_M, RATE_PER_S, STEP_S

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from radiotrack.methods.drifting_points import CITATION
+from radiotrack.methods.papers.drifting_points import CITATION
 from radiotrack.reproduction.experiment import Entry, Experiment, Paper, auto_entries
 from radiotrack.reproduction.metrics import MEDIAN_RMSE, Metric, gain, rms
 from radiotrack.simulation.drifting_points import GUESS_SIGMA_M, STEP_S

@@ -1,6 +1,6 @@
 """The experiments of Chiang, Tseng and Feng (2012). It prints margins between curves, but no figure for one method."""
 
-from radiotrack.methods.hybrid import CITATION
+from radiotrack.methods.papers.hybrid import CITATION
 from radiotrack.readings import Kind
 from radiotrack.reproduction.experiment import Entry, Experiment, Paper, auto_entries
 from radiotrack.reproduction.metrics import P67, P90

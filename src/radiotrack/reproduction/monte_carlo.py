@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from radiotrack.methods.monte_carlo import CITATION, METHODS
+from radiotrack.methods.papers.monte_carlo import CITATION, METHODS
 from radiotrack.reproduction.experiment import Entry, Experiment, Paper, auto_entries
 from radiotrack.reproduction.metrics import INSIDE_RADIUS, MEAN_ERROR, Metric, Outcome
 from radiotrack.simulation.monte_carlo import MISMATCH_DB, NOISE_DB

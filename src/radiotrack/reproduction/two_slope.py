@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from radiotrack.arrays import Floats, Ints
-from radiotrack.methods.two_slope import CITATION
-from radiotrack.methods.two_slope.cascade import DISTANCE, NEAR_PROBABILITY
-from radiotrack.methods.two_slope.tracker import TwoSlopeTracker
+from radiotrack.methods.papers.two_slope import CITATION
+from radiotrack.methods.papers.two_slope.cascade import DISTANCE, NEAR_PROBABILITY
+from radiotrack.methods.papers.two_slope.tracker import TwoSlopeTracker
 from radiotrack.models.calibration import Calibration, SignalLaw
 from radiotrack.reproduction.experiment import Entry, Experiment, Paper, auto_entries
 from radiotrack.reproduction.metrics import INSIDE_RADIUS, POOLED_RMSE, Metric, Outcome, rms

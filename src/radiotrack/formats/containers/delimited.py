@@ -12,9 +12,9 @@ import polars as pl
 
 from radiotrack.arrays import Ints
 from radiotrack.formats import limits
-from radiotrack.formats.cells.headers import HEAD_LINES, Top, find_top, is_comment, note_titles
-from radiotrack.formats.cells.headings import heading
 from radiotrack.formats.inputs import Chunk, Input
+from radiotrack.formats.parsing.headers import HEAD_LINES, Top, find_top, is_comment, note_titles
+from radiotrack.formats.parsing.headings import heading
 
 _SEPARATORS = "\t;|,"  # a comma last, since it may be a decimal mark
 _CELL_LINES = 20  # the most that one quoted cell may span, so that a stray quote cannot swallow the file

@@ -10,9 +10,9 @@ import polars as pl
 
 from radiotrack.errors import InputError
 from radiotrack.formats import limits
-from radiotrack.formats.cells.headers import HEAD_LINES, find_top, note_titles
-from radiotrack.formats.cells.headings import heading
 from radiotrack.formats.inputs import CHUNK_ROWS, Chunk, Input, quoted, some
+from radiotrack.formats.parsing.headers import HEAD_LINES, find_top, note_titles
+from radiotrack.formats.parsing.headings import heading
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
 _SAVE_AS_CSV = "Save the sheet as CSV."

@@ -80,7 +80,7 @@ def _matrices(covariance_m2: Floats) -> Floats:
 def _complete(rows: Rows, context: Context) -> Rows:
     """Give Gaussian rows the optional columns that the signal engine's have, so that joining them loses none."""
     if context.site.floors and rows.floor is None:
-        from radiotrack.methods.rooms import place_rows
+        from radiotrack.estimators.rooms import place_rows
 
         rows = place_rows(rows, context.site, keep_in_free_space=True)
     if context.cloud_points and rows.cloud_m is None:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from radiotrack.arrays import Floats
+from radiotrack.estimators.first_fix import Fix, first_fix
 from radiotrack.findings import Findings
-from radiotrack.methods.first_fix import Fix, first_fix
-from radiotrack.methods.gaussian import GaussianTracker
-from radiotrack.methods.observations import link_table
+from radiotrack.measurements.observations import link_table
+from radiotrack.methods.base.gaussian import GaussianTracker
 from radiotrack.methods.protocol import Context
 from radiotrack.models.geometry import span_m
 from radiotrack.readings import Kind, Readings
@@ -30,7 +30,7 @@ class Baseline(GaussianTracker):
     def with_laws(self, readings: Readings) -> Iterable[tuple[Readings, Floats]]:
         """Consecutive parts, each with the signal laws fitted before it."""
         if self._laws is None and (readings.kind == int(Kind.RSSI)).any():
-            from radiotrack.methods.signal_laws import SignalLaws
+            from radiotrack.methods.base.signal_laws import SignalLaws
 
             self._laws = SignalLaws(self.site, self.context.calibration)
         return self._laws.split(readings) if self._laws else [(readings, NO_LAWS)]

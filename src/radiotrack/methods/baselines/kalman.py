@@ -7,12 +7,12 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.errors import InputError
+from radiotrack.estimators.first_fix import Fix
 from radiotrack.findings import Findings
+from radiotrack.measurements.observations import observe
+from radiotrack.methods.base.gaussian import chunks, fill_radii, row_table, table_rows
 from radiotrack.methods.baselines.common import Baseline
 from radiotrack.methods.baselines.kalman_kernels import extended_filter, smooth_table, unscented_filter, write_ahead
-from radiotrack.methods.first_fix import Fix
-from radiotrack.methods.gaussian import chunks, fill_radii, row_table, table_rows
-from radiotrack.methods.observations import observe
 from radiotrack.methods.protocol import Context, setting
 from radiotrack.readings import Kind, Readings
 from radiotrack.tracks import Rows

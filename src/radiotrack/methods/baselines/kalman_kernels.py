@@ -10,8 +10,8 @@ from radiotrack.compiled import fused_kernel, inline_subkernel, kernel, plain_in
 from radiotrack.filters.kalman import correct, predict, project
 from radiotrack.filters.smoother import smooth_step
 from radiotrack.filters.unscented import sigma_points, update_unscented
-from radiotrack.methods.gaussian import write_row
-from radiotrack.methods.observations import RSSI, Record, Records, linearise
+from radiotrack.measurements.observations import RSSI, Record, Records, linearise
+from radiotrack.methods.base.gaussian import write_row
 from radiotrack.models.geometry import sight_line
 from radiotrack.models.motion import advance, constant_velocity
 from radiotrack.models.path_loss import signal_and_slope

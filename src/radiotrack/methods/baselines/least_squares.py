@@ -8,12 +8,12 @@ import numpy as np
 from radiotrack.arrays import Floats
 from radiotrack.compiled import kernel, subkernel
 from radiotrack.errors import InputError
+from radiotrack.estimators.first_fix import Fix
+from radiotrack.estimators.multilateration import WORK_ROWS, count_unknowns, fit_point, residual_of
 from radiotrack.filters.kalman import cholesky, cholesky_solve
+from radiotrack.measurements.observations import OBSERVATION, OFFSET, RANGE, RSSI, SCALE, Records, observe
+from radiotrack.methods.base.gaussian import row_table, table_rows
 from radiotrack.methods.baselines.common import Baseline
-from radiotrack.methods.first_fix import Fix
-from radiotrack.methods.gaussian import row_table, table_rows
-from radiotrack.methods.multilateration import WORK_ROWS, count_unknowns, fit_point, residual_of
-from radiotrack.methods.observations import OBSERVATION, OFFSET, RANGE, RSSI, SCALE, Records, observe
 from radiotrack.methods.protocol import setting
 from radiotrack.models.geometry import span_m
 from radiotrack.readings import Readings

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from radiotrack.arrays import Floats
-from radiotrack.filters.lanes import aligned_copy, aligned_zeros, whole_lanes
+from radiotrack.filters.simd import aligned_copy, aligned_zeros, whole_lanes
+from radiotrack.measurements.observations import LINK_KINDS, NONE, OFFSET, OFFSET_VARIANCE, RANGE, Records
 from radiotrack.methods.auto.ranging.records import KIND, SEAT, STATUS
-from radiotrack.methods.observations import LINK_KINDS, NONE, OFFSET, OFFSET_VARIANCE, RANGE, Records
 from radiotrack.models.geometry import span_m
 from radiotrack.readings import Kind
 from radiotrack.site.site import Site

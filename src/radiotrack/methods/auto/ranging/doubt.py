@@ -8,7 +8,7 @@ import math
 
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_subkernel, subkernel
-from radiotrack.methods.observations import Record, Records
+from radiotrack.measurements.observations import Record, Records
 
 PATIENCE_S = 2.0  # anchors heard within this time count as heard together
 PERSISTENT_GAIN = 10.0  # in variance, if all of the noise persisted

@@ -6,13 +6,13 @@ import numpy as np
 
 from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import inline_subkernel, kernel, plain_int, subkernel
+from radiotrack.estimators.multilateration import rank
 from radiotrack.filters.wide import correct
+from radiotrack.measurements.observations import LARGEST_GROUP, POSITION, Record, Records, group_end, linearise
 from radiotrack.methods.auto.ranging.doubt import admit_doubt, note_blindness
 from radiotrack.methods.auto.ranging.manoeuvres import USUAL, coast_modes, interact
 from radiotrack.methods.auto.ranging.seats import restart_clock
 from radiotrack.methods.auto.ranging.update import take
-from radiotrack.methods.multilateration import rank
-from radiotrack.methods.observations import LARGEST_GROUP, POSITION, Record, Records, group_end, linearise
 
 ALARM = 0.3  # a review is called when the share of misfits rises this far above its usual level
 STRAY_M = 0.3  # bounds are no more exact than this

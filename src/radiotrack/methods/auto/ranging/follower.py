@@ -3,15 +3,15 @@
 import numpy as np
 
 from radiotrack.arrays import Floats
+from radiotrack.estimators.multilateration import find_places
+from radiotrack.measurements.observations import OFFSET_VARIANCE, RANGE, Records
 from radiotrack.methods.auto.ranging.belief import NEVER, Belief, copy_of, shift_ranges
 from radiotrack.methods.auto.ranging.filter import follow, foresee
 from radiotrack.methods.auto.ranging.manoeuvres import USUAL
 from radiotrack.methods.auto.ranging.offsets import with_common_offset, with_large_offsets, with_moderate_offsets
 from radiotrack.methods.auto.ranging.records import NOTE
 from radiotrack.methods.auto.ranging.review import SEARCHED, Review, Rival
-from radiotrack.methods.gaussian import row_table
-from radiotrack.methods.multilateration import find_places
-from radiotrack.methods.observations import OFFSET_VARIANCE, RANGE, Records
+from radiotrack.methods.base.gaussian import row_table
 from radiotrack.site.site import Site
 
 # In observations.

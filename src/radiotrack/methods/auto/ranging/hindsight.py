@@ -3,14 +3,14 @@
 import numpy as np
 
 from radiotrack.arrays import Floats
-from radiotrack.filters.lanes import aligned_copy, aligned_zeros
+from radiotrack.filters.simd import aligned_copy, aligned_zeros
+from radiotrack.measurements.observations import RANGE, Records
 from radiotrack.methods.auto.ranging.belief import Belief, copy_of, empty_seats
 from radiotrack.methods.auto.ranging.follower import SETTLED, SHORTEST_WAIT, Follower
 from radiotrack.methods.auto.ranging.records import NOTE, STEP
 from radiotrack.methods.auto.ranging.seats import COMMON_WIDTHS
 from radiotrack.methods.auto.ranging.smoother import sweep_backward, sweep_forward
-from radiotrack.methods.gaussian import row_table
-from radiotrack.methods.observations import RANGE, Records
+from radiotrack.methods.base.gaussian import row_table
 
 # In observations. Blocks bound the memory, and their margins hide the joins.
 BLOCK, MARGIN = 32_768, 1_600

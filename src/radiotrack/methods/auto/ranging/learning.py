@@ -6,7 +6,7 @@ Lengths are in widths of the noise, so the same constants serve a table top and 
 import math
 
 from radiotrack.compiled import subkernel
-from radiotrack.methods.observations import Record
+from radiotrack.measurements.observations import Record
 
 KIND_READINGS = 400.0  # how many readings a kind's statistics remember
 FIRST_EXCESS, LEAST_EXCESS = 15.0, 5.0  # a smaller mean excess could not be told from noise

@@ -5,7 +5,7 @@ import math
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_subkernel, subkernel
 from radiotrack.filters.wide import drift, mix_three
-from radiotrack.methods.observations import Record
+from radiotrack.measurements.observations import Record
 from radiotrack.models.motion import velocity_step
 
 STEADY, USUAL, SHARP = range(3)

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from radiotrack.arrays import Floats, Ints
+from radiotrack.estimators.multilateration import find_places
+from radiotrack.measurements.observations import LINK_KINDS, NOISE_VARIANCE, OFFSET, OFFSET_VARIANCE, PSEUDORANGE, RANGE
 from radiotrack.methods.auto.ranging.review import Review, Rival
-from radiotrack.methods.multilateration import find_places
-from radiotrack.methods.observations import LINK_KINDS, NOISE_VARIANCE, OFFSET, OFFSET_VARIANCE, PSEUDORANGE, RANGE
 
 MODERATE_WIDTHS = 5.0
 HOPELESS_NATS = 2.5  # for each observation: more than a minority of blocked paths can cost

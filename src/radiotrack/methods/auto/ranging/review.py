@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from radiotrack.arrays import Floats
+from radiotrack.estimators.multilateration import Places, find_places
+from radiotrack.measurements.observations import Records
 from radiotrack.methods.auto.ranging.belief import Belief, copy_of, shift_ranges
 from radiotrack.methods.auto.ranging.filter import follow
 from radiotrack.methods.auto.ranging.learning import begin_kind
 from radiotrack.methods.auto.ranging.manoeuvres import SHARP
 from radiotrack.methods.auto.ranging.records import NOTE
 from radiotrack.methods.auto.ranging.roughness import roughness_m
-from radiotrack.methods.gaussian import row_table
-from radiotrack.methods.multilateration import Places, find_places
-from radiotrack.methods.observations import Records
+from radiotrack.methods.base.gaussian import row_table
 from radiotrack.site.site import Site
 
 SEARCHED = 40  # the most observations that a search for places uses

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from radiotrack.compiled import kernel
-from radiotrack.methods.multilateration import rank
-from radiotrack.methods.observations import Records
+from radiotrack.estimators.multilateration import rank
+from radiotrack.measurements.observations import Records
 from radiotrack.models.range_noise import SIGMA_PER_MEDIAN
 
 LEAST_TRIPLES = 6

@@ -5,7 +5,7 @@ import math
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_subkernel
 from radiotrack.filters.wide import Slope, scale_pair
-from radiotrack.methods.observations import NOISE_VARIANCE, OFFSET, OFFSET_VARIANCE, RANGE, Record, Records
+from radiotrack.measurements.observations import NOISE_VARIANCE, OFFSET, OFFSET_VARIANCE, RANGE, Record, Records
 
 OFFSET_S = 1500.0  # the memory of an offset
 CALIBRATED_WIDTHS = 0.2  # what a calibration leaves of it, in widths of the noise

@@ -9,13 +9,13 @@ import numpy as np
 from radiotrack.arrays import Floats
 from radiotrack.compiled import kernel, plain_int, subkernel
 from radiotrack.filters.adjoint import undo_update
-from radiotrack.filters.lanes import LANES, load, store
+from radiotrack.filters.simd import LANES, load, store
 from radiotrack.filters.wide import correct, drift, inner, multiply, offsets_of, project, scale_pair
+from radiotrack.measurements.observations import NONE, Record, Records, linearise
 from radiotrack.methods.auto.ranging.doubt import admit_doubt
 from radiotrack.methods.auto.ranging.manoeuvres import coast
 from radiotrack.methods.auto.ranging.seats import age_link, find_seat, restart_clock, slope_of
 from radiotrack.methods.auto.ranging.update import FIRMNESS, stand_in
-from radiotrack.methods.observations import NONE, Record, Records, linearise
 from radiotrack.models.motion import velocity_step
 from radiotrack.models.range_noise import weigh
 

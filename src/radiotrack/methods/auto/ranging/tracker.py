@@ -4,14 +4,14 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.compiled import kernel
+from radiotrack.estimators.first_fix import Fix, first_fix
+from radiotrack.estimators.multilateration import find_places
 from radiotrack.findings import Findings
+from radiotrack.measurements.observations import OBSERVATION, OFFSET_VARIANCE, Records, link_table, observe
 from radiotrack.methods.auto.ranging.belief import MOST_SEATS, blank_belief
 from radiotrack.methods.auto.ranging.findings import ranging_findings
 from radiotrack.methods.auto.ranging.follower import HISTORY, Follower
-from radiotrack.methods.first_fix import Fix, first_fix
-from radiotrack.methods.gaussian import GaussianTracker, chunks, row_table, table_rows
-from radiotrack.methods.multilateration import find_places
-from radiotrack.methods.observations import OBSERVATION, OFFSET_VARIANCE, Records, link_table, observe
+from radiotrack.methods.base.gaussian import GaussianTracker, chunks, row_table, table_rows
 from radiotrack.methods.protocol import Context
 from radiotrack.models.calibration import Calibration
 from radiotrack.models.geometry import span_m

@@ -5,6 +5,7 @@ import math
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_subkernel, plain_int
 from radiotrack.filters.wide import correct, offsets_of, project
+from radiotrack.measurements.observations import NONE, RANGE, Y_AXIS, Record, Records, linearise
 from radiotrack.methods.auto.ranging.learning import (
     begin_kind,
     expect_link,
@@ -15,7 +16,6 @@ from radiotrack.methods.auto.ranging.learning import (
 )
 from radiotrack.methods.auto.ranging.manoeuvres import SHARP, STEADY, USUAL, mode_motion
 from radiotrack.methods.auto.ranging.seats import COMMON_WIDTHS, age_link, find_seat, slope_of
-from radiotrack.methods.observations import NONE, RANGE, Y_AXIS, Record, Records, linearise
 from radiotrack.models.geometry import sight_line
 from radiotrack.models.range_noise import weigh
 

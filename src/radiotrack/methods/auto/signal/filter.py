@@ -7,6 +7,7 @@ import numpy as np
 from radiotrack.arrays import Floats
 from radiotrack.compiled import kernel, subkernel
 from radiotrack.filters.grid import Belief, Lattice, add_modes, add_scaled, add_up, advance, dot, retreat, weigh
+from radiotrack.measurements.epochs import Steps
 from radiotrack.methods.auto.signal.likelihood import (
     BEGUN,
     DIRECTED,
@@ -28,7 +29,6 @@ from radiotrack.methods.auto.signal.likelihood import (
     score_step,
 )
 from radiotrack.methods.auto.signal.model import Layout, SignalModel
-from radiotrack.methods.signal_steps import Steps
 
 # How far a posterior can be trusted: shadowing's variance, its part by place, its share of all, and the way so far.
 LASTING_DB2, OF_PLACE_DB2, LASTING_SHARE, TRAVELLED_SO_FAR_M, CONDITIONS = range(5)

@@ -15,7 +15,7 @@ import numpy as np
 from radiotrack.arrays import Floats
 from radiotrack.compiled import plus, subkernel
 from radiotrack.filters.grid import add_scaled, dot
-from radiotrack.methods.signal_steps import Steps
+from radiotrack.measurements.epochs import Steps
 
 # Rows of the values that cells carry. After these come the three parts of each anchor's map.
 LEVEL, SLOPE, LEVEL_VAR, LEVEL_SLOPE_COV, SLOPE_VAR, PER_ANCHOR = range(6)

@@ -4,8 +4,8 @@ import numpy as np
 
 from radiotrack.arrays import Floats, Ints
 from radiotrack.filters.grid import Lattice, looking_ahead
+from radiotrack.measurements.epochs import STEP_S
 from radiotrack.methods.auto.signal.cells import Cells
-from radiotrack.methods.signal_steps import STEP_S
 from radiotrack.site.grid import NEIGHBOURS
 
 REST, POTTER, FIRST_HEADING = 0, 1, 2

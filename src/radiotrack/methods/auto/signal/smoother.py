@@ -3,6 +3,7 @@
 import numpy as np
 
 from radiotrack.arrays import Floats
+from radiotrack.measurements.epochs import Steps
 from radiotrack.methods.auto.signal.filter import (
     TRAVELLED_SO_FAR_M,
     History,
@@ -17,7 +18,6 @@ from radiotrack.methods.auto.signal.filter import (
 from radiotrack.methods.auto.signal.likelihood import NOISE_DB2, WALKED_M
 from radiotrack.methods.auto.signal.model import SignalModel
 from radiotrack.methods.auto.signal.rows import Summary, summarise
-from radiotrack.methods.signal_steps import Steps
 
 HISTORY_BYTES = 80e6
 LOOK_AHEAD_SHARE = 0.25  # of a window; these steps are smoothed again in the next one

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from radiotrack.findings import Findings
+from radiotrack.measurements.epochs import STEP_S, gather_steps
 from radiotrack.methods.auto.signal.filter import NO_HISTORY, filter_steps, fresh_state, new_posteriors
 from radiotrack.methods.auto.signal.findings import signal_findings
 from radiotrack.methods.auto.signal.likelihood import NOISE_DB2, TIME_S, TRAVELLED_M
@@ -15,7 +16,6 @@ from radiotrack.methods.auto.signal.room_choice import no_stay
 from radiotrack.methods.auto.signal.rows import summarise, summary_rows
 from radiotrack.methods.auto.signal.smoother import smooth_both_ways
 from radiotrack.methods.protocol import Context
-from radiotrack.methods.signal_steps import STEP_S, gather_steps
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Readings
 from radiotrack.tracks import Rows

@@ -1,0 +1,1 @@
+"""The entities that Home Assistant is given."""

@@ -1,0 +1,1 @@
+"""Each kind of reading, described once; links and epochs."""

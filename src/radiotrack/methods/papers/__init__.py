@@ -1,0 +1,1 @@
+"""The five papers' trackers, with a folder for each paper."""

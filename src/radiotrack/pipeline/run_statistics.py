@@ -1,0 +1,112 @@
+"""Gather what a run has to say, whether it ran in one piece, in chunks or on a cluster."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from radiotrack.errors import InputError
+from radiotrack.findings import Findings
+from radiotrack.methods.run import explain_unusable
+from radiotrack.pipeline.health import HealthMonitor, health_warnings
+from radiotrack.pipeline.result import Result
+from radiotrack.pipeline.runner import Runner
+from radiotrack.readings import Clock, Kind, Log
+from radiotrack.tracks import Rows
+
+NAMED_DEVICES = 3
+
+
+@dataclass
+class LogAccount:
+    """What the reader said about logs, without their readings."""
+
+    clock: Clock = "seconds"
+    anchor_links: int = 0
+    skipped: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, log: Log) -> "LogAccount":
+        return cls(log.clock, len(log.anchor_links), Counter(log.skipped), list(log.warnings), list(log.notes))
+
+    def merge(self, other: "LogAccount") -> None:
+        self.clock = other.clock
+        self.anchor_links += other.anchor_links
+        self.skipped += other.skipped
+        self.warnings += other.warnings
+        self.notes += other.notes
+
+
+@dataclass
+class RunStatistics:
+    """What the trackers did, without their rows."""
+
+    health: HealthMonitor
+    findings: dict[str, Findings] = field(default_factory=dict)
+    row_counts: Counter[str] = field(default_factory=Counter)
+    used: int = 0
+    kinds: frozenset[Kind] = frozenset()
+    unusable: Counter[Kind] = field(default_factory=Counter)
+
+    def merge(self, other: "RunStatistics") -> None:
+        """Add the work on other devices."""
+        self.health.merge(other.health)
+        self.findings |= other.findings
+        self.row_counts.update(other.row_counts)
+        self.used += other.used
+        self.kinds |= other.kinds
+        self.unusable += other.unusable
+
+
+def conclude(runner: Runner, account: LogAccount, statistics: RunStatistics, rows: dict[str, Rows]) -> Result:
+    site, options, health = runner.site, runner.options, statistics.health.report()
+    if statistics.used == 0 and statistics.unusable:
+        raise InputError(*explain_unusable(options.method, statistics.unusable))
+    if statistics.used == 0:
+        remedy = "Rows whose device is an anchor get no track; they serve `radiotrack calibrate`."
+        raise InputError("the log has no reading of a device", remedy)
+    findings = dict(sorted(statistics.findings.items()))
+    for device_id, found in findings.items():
+        if not statistics.row_counts[device_id]:
+            found.warnings.append(f"too few readings for {options.method} to find a position.")
+    warnings = [
+        *site.warnings,
+        *account.warnings,
+        *runner.unusable_warnings(statistics.unusable),
+        *health_warnings(health),
+        *merge_warnings(findings),
+    ]
+    notes = list(dict.fromkeys(account.notes))
+    if account.anchor_links:
+        notes.append(f"{account.anchor_links:,} readings are one anchor hearing another; `calibrate` uses them.")
+    if not options.causal and not runner.method.smooths:
+        notes.append(f"{options.method} has no smoother, so these are its filtered rows.")
+    unused = Counter({f"{kind.name.lower()} unused by {options.method}": n for kind, n in statistics.unusable.items()})
+    return Result(
+        site,
+        options,
+        account.clock,
+        rows,
+        findings,
+        health,
+        statistics.used,
+        account.skipped + unused,
+        tuple(dict.fromkeys(warnings)),
+        tuple(notes),
+        statistics.kinds,
+        statistics.row_counts.total(),
+    )
+
+
+def merge_warnings(findings: dict[str, Findings]) -> list[str]:
+    """Each distinct warning once, with the devices that it concerns unless it concerns all."""
+    devices_of: dict[str, list[str]] = {}
+    for device_id, found in findings.items():
+        for warning in dict.fromkeys(found.warnings):
+            devices_of.setdefault(warning, []).append(device_id)
+    return [text if len(ids) == len(findings) else f"{_some(ids)}: {text}" for text, ids in devices_of.items()]
+
+
+def _some(ids: list[str]) -> str:
+    more = f" and {len(ids) - NAMED_DEVICES} more" if len(ids) > NAMED_DEVICES else ""
+    return ", ".join(ids[:NAMED_DEVICES]) + more
