@@ -9,6 +9,7 @@ from radiotrack.errors import InputWarning
 from radiotrack.formats.options import ReadOptions
 from radiotrack.formats.sites import load_site
 from radiotrack.models.calibration import Calibration
+from radiotrack.models.located import with_located_anchors
 from radiotrack.site.site import Site
 
 File = str | PathLike[str]
@@ -18,16 +19,16 @@ def open_site(site: Site | File, height: float | str | None, reading: ReadOption
     return (site if isinstance(site, Site) else load_site(site, **reading)).with_height(height)
 
 
-def open_calibration(calibration: Calibration | File | None, site: Site) -> tuple[Calibration | None, list[str]]:
-    """The calibration, and warnings on how it fits the site."""
+def open_calibration(calibration: Calibration | File | None, site: Site) -> tuple[Site, Calibration | None, list[str]]:
+    """The site with the anchors that the calibration located, the calibration, and warnings on how the two fit."""
     if calibration is None:
-        return None, []
+        return site, None, []
     from radiotrack.formats.calibration_file import check_calibration, read_calibration
 
     if isinstance(calibration, Calibration):
-        return calibration, list(check_calibration(calibration, site))
+        return with_located_anchors(site, calibration), calibration, list(check_calibration(calibration, site))
     opened = read_calibration(calibration, site)
-    return opened, list(opened.warnings)
+    return with_located_anchors(site, opened), opened, list(opened.warnings)
 
 
 def several(sources: Any) -> list[Any]:

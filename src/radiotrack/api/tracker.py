@@ -40,8 +40,8 @@ class Tracker:
         seed: int = 0,
         **reading: Unpack[ReadOptions],
     ) -> None:
-        self._site, self._reading = open_site(site, height, reading), reading
-        opened, warnings = open_calibration(calibration, self._site)
+        self._site, opened, warnings = open_calibration(calibration, open_site(site, height, reading))
+        self._reading = reading
         self._stream = TrackStream(self._site, Options(method, set or {}, opened, causal=True, seed=seed))
         self._clock: Clock = "seconds"
         issue_warnings([*self._site.warnings, *warnings])

@@ -41,7 +41,7 @@ def track(
     input, and issues `InputWarning` for what was skipped or looks wrong.
     """
     site, sources = open_site(site, height, reading), several(log)
-    opened, warnings = open_calibration(calibration, site)
+    site, opened, warnings = open_calibration(calibration, site)
     check_report(report, None, [*sources, *site.files, calibration])
     options = Options(method, set or {}, opened, causal, seed, jobs)
     result = track_in_memory(sources, site, options, reading, warnings, report is not None)

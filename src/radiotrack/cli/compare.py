@@ -36,8 +36,7 @@ def command(
     from radiotrack.formats.truth import read_truth
     from radiotrack.pipeline.compare import compare_methods
 
-    place = open_site(site, height, reading)
-    fitted, warnings = open_calibration(calibration, place)
+    place, fitted, warnings = open_calibration(calibration, open_site(site, height, reading))
     true_path = read_truth(truth, place.frame, **reading)
     log = read_log(logs, place, calibration=fitted, **reading)
     with progress("Comparing") as advance:

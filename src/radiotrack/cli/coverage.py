@@ -33,7 +33,7 @@ def command(
     check_writable(output)
     site = load_site(site_file)
     refuse_overwrite(output, [site_file, calibration_file, *site.files])
-    calibration, warnings = open_calibration(calibration_file, site)
+    site, calibration, warnings = open_calibration(calibration_file, site)
     warn([*site.warnings, *warnings])
     with progress("Mapping"):
         coverage = assess_coverage(site, calibration)

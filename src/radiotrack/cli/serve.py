@@ -56,7 +56,7 @@ def command(
     """
     if not all(map(find_spec, ("aiomqtt", "fastapi", "prometheus_client", "uvicorn"))):
         raise missing_extra("`radiotrack serve`", "live")
-    from radiotrack.formats.calibration_file import read_calibration
+    from radiotrack.api.arguments import open_calibration
     from radiotrack.formats.logs import read_log
     from radiotrack.formats.sites import load_site
     from radiotrack.live.service import Service
@@ -76,7 +76,7 @@ def command(
         retention_days=retention_days,
         replaying=replay is not None,
     )
-    calibration = read_calibration(calibration_file, site) if calibration_file else None
+    site, calibration, _ = open_calibration(calibration_file, site)
     log = read_log([replay], site, calibration=calibration, **reading) if replay else None
     if log and not len(log.readings):
         raise InputError("the log has no reading of a device", "Replay another.", replay)

@@ -47,8 +47,7 @@ def command(
     from radiotrack.pipeline.result import Options
 
     output = None if str(output) == "-" else output
-    place = open_site(site, height, reading)
-    fitted, warnings = open_calibration(calibration, place)
+    place, fitted, warnings = open_calibration(calibration, open_site(site, height, reading))
     inputs = [*logs, site, *place.files, calibration]
     if scheduler is None or output is None or output.suffix:  # a cluster can also write a folder
         check_output(output, inputs, place.frame is not None)

@@ -23,6 +23,7 @@ from radiotrack.models.calibration import (
     Spots,
     Verdict,
 )
+from radiotrack.models.located import with_located_anchors
 from radiotrack.site.site import Site
 
 FORMAT = "radiotrack-calibration"
@@ -56,6 +57,7 @@ def write_calibration(calibration: Calibration, path: Source) -> None:
 def check_calibration(calibration: Calibration, site: Site, file: Source | None = None) -> list[str]:
     """Raise InputError for a calibration of another site, and return warnings about one that fits in part."""
     remedy = "Use the site that it was made for, or run `radiotrack calibrate` on this one."
+    site = with_located_anchors(site, calibration)
     here = dict(zip(site.anchor_ids, site.anchors_m, strict=True))
     shared = [name for name in here if name in calibration.anchors_m]
     if not shared:
@@ -116,6 +118,7 @@ def _calibration(raw: Mapping[str, Any]) -> Calibration:
         verdicts=_each(lambda verdict: Verdict(verdict["status"], str(verdict["detail"])), raw["verdicts"]),
         cross_validated=_each(_number, raw["cross_validated"]),
         cross_validated_maps_db=_each(_number, raw["cross_validated_maps_db"]),
+        anchor_sigma_m=_each(_number, raw.get("anchor_sigma_m", {})),
     )
 
 

@@ -98,3 +98,4 @@ class Calibration:
     verdicts: Mapping[str, Verdict] = field(default_factory=dict)  # only anchors with a fault; also among the warnings
     cross_validated: Mapping[str, float] = field(default_factory=dict)  # RMS by kind's name, in dB or metres
     cross_validated_maps_db: Mapping[str, float] = field(default_factory=dict)  # RMS of each kind of map tried
+    anchor_sigma_m: Mapping[str, float] = field(default_factory=dict)  # per axis, of those that were located
