@@ -9,7 +9,7 @@ from formats_scenes import save
 from radiotrack.errors import InputError
 from radiotrack.formats.columns import read_columns
 from radiotrack.formats.inputs import Input
-from radiotrack.formats.sites import load_site
+from radiotrack.formats.sites import load_site, write_site
 from radiotrack.formats.yaml_files import read_yaml
 from radiotrack.site.frame import GeoFrame
 
@@ -140,3 +140,42 @@ def test_walls_come_through_the_same_reader(tmp_path, text):
     walls = read_columns(save(tmp_path, text), "walls", headerless=True, **keys)
     assert np.column_stack([walls.numbers[name] for name in keys["numbers"]]).tolist() == [[0, 0, 5, 0], [5, 0, 5, 4]]
     assert walls.texts == {"material": ["brick", ""]}
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("site.csv", "anchor,room\na,Hall\nb,Hall\nc,Den\n"),
+        ("site.csv", "Room;Receiver\nHall;a\nHall;b\nDen;c\n"),
+        ("site.csv", "anchor,x,y,room\na,,,Hall\nb,,,Hall\nc,,,Den\n"),
+        ("site.yaml", "anchors:\n  a: Hall\n  b: {room: Hall}\n  c: Den\n"),
+        ("site.yaml", "anchors:\n- {anchor: a, room: Hall}\n- {anchor: b, room: Hall}\n- c: Den\n"),
+    ],
+)
+def test_names_alone_are_a_site(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    site = load_site(tmp_path / name)
+    assert (site.anchor_ids, site.given_rooms) == (("a", "b", "c"), ("Hall", "Hall", "Den"))
+    assert (site.room_names, site.has_positions, site.warnings) == (("Hall", "Den"), False, ())
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("site.csv", "anchor\n01\nb\n"),
+        ("site.yaml", "anchors: [01, b]\n"),
+        ("site.yaml", "anchors:\n  01:\n  b: {}\n"),
+        ("site.yaml", "anchors:\n- anchor: 01\n- anchor: b\n"),
+    ],
+)
+def test_a_bare_list_is_a_site(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    site = load_site(tmp_path / name)
+    assert (site.anchor_ids, site.room_names, site.placed.tolist()) == (("01", "b"), (), [False, False])
+
+
+def test_rooms_floors_yaws_and_unplaced_anchors_are_written_back(tmp_path):
+    (tmp_path / "a.csv").write_text("anchor,x,y,room,floor,yaw\na,1,2,Hall,ground,90\nb,,,,upper,\nc,5,2,Den,,-45\n")
+    site = load_site(write_site(load_site(tmp_path / "a.csv"), tmp_path / "out"))
+    assert (site.given_rooms, site.given_floors) == (("Hall", "", "Den"), ("ground", "upper", ""))
+    assert (site.placed.tolist(), site.yaws_deg.tolist()) == ([True, False, True], [90, 0, -45])

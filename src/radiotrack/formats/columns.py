@@ -18,6 +18,8 @@ from radiotrack.formats.parsing.positions import check_same_units, missing_colum
 from radiotrack.formats.skipped_rows import GARBLED, REMEDIES
 from radiotrack.formats.tables import Source, name_of, read_chunks
 
+_UNUSUAL = ("lat", "lon", "room", "floor", "yaw")  # left out of an example of a header
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -57,7 +59,7 @@ def read_columns(
         names = tuple(roles[: len(chunk.columns)]) if headerless and chunk.header is None else chunk.header or ()
         columns = _find(chunk, names, roles, source)
         if missing := [role for role in roles if role not in columns and role not in optional]:
-            usual = ",".join(role for role in (*texts, *numbers) if role not in ("lat", "lon"))
+            usual = ",".join(role for role in (*texts, *numbers) if role not in _UNUSUAL)
             raise missing_column(names or None, missing[0], f"Give the {what} a header such as {usual}.", source)
         numeric = {role: columns[role] for role in numbers if role in columns}
         check_same_units([names[column] for column in numeric.values()], source)
@@ -109,4 +111,6 @@ def _find(chunk: Chunk, names: tuple[str, ...], roles: list[str], source: Input)
         ]
         if named or (role in ID_ROLES and len(unknown) == 1):
             columns[role] = (named or unknown)[0]
+        elif role == "anchor" and "room" in columns:  # receivers are often named after their rooms
+            columns[role] = columns["room"]
     return columns

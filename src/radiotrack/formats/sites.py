@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import Any, Literal, Unpack
 
 import numpy as np
-import polars as pl
 import yaml
 
 from radiotrack.arrays import Floats
 from radiotrack.errors import InputError
 from radiotrack.formats import limits
-from radiotrack.formats.anchors import inline_anchors, read_anchors
+from radiotrack.formats.anchors import anchor_table, inline_anchors, read_anchors
 from radiotrack.formats.atomic import atomic_output
 from radiotrack.formats.inputs import Input, quoted
 from radiotrack.formats.options import ReadOptions, for_other_files
@@ -41,8 +40,7 @@ def load_site(path: Source, **options: Unpack[ReadOptions]) -> Site:
     options = for_other_files(options)
     is_file = isinstance(path, str | PathLike)
     if not is_file or not _is_yaml(Path(path)):
-        ids, anchors_m, frame, warnings = read_anchors(path, None, options)
-        return _checked(Site(ids, anchors_m, frame=frame, warnings=warnings, files=(Path(path),) if is_file else ()))
+        return _checked(replace(read_anchors(path, None, options), files=(Path(path),) if is_file else ()))
     source = Input(str(path), options)
     site = site_from_yaml(read_yaml(path, source), Path(path), **options)
     return replace(site, warnings=(*source.warnings, *site.warnings))
@@ -63,9 +61,7 @@ def write_site(site: Site, folder: str | PathLike[str]) -> Path:
     """Write site.yaml and the files that it names into a folder."""
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    anchors = pl.DataFrame({"anchor": site.anchor_ids, **dict(zip("xyz", site.given_anchors_m.T, strict=True))})
-    anchors = anchors.drop("z") if np.isnan(site.given_anchors_m[:, 2]).all() else anchors.fill_nan(None)
-    write_table(anchors, folder / "anchors.csv")
+    write_table(anchor_table(site), folder / "anchors.csv")
     raw: dict[str, Any] = {"version": VERSION, "anchors": "anchors.csv"}
     if site.bounds_m is not None:
         raw["bounds"] = site.bounds_m.tolist()
@@ -130,15 +126,11 @@ def _from_yaml(raw: Any, path: Path, options: ReadOptions) -> Site:
         with at_line(written, key):
             return read(raw[key]) if key in raw else default
 
-    ids, anchors_m, frame, warnings = read_anchors(table, value_of("origin", _origin), options)
-    site = Site(
-        ids,
-        anchors_m,
-        value_of("height", _height, DEFAULT_HEIGHT_M),
-        value_of("bounds", _bounds),
-        frame,
-        value_of("motion", _motion, "walk"),
-        warnings=warnings,
+    site = replace(
+        read_anchors(table, value_of("origin", _origin), options),
+        height_m=value_of("height", _height, DEFAULT_HEIGHT_M),
+        bounds_m=value_of("bounds", _bounds),
+        motion=value_of("motion", _motion, "walk"),
         files=(path, table) if isinstance(table, Path) else (path,),
     )
     if any(key in raw for key in _PLAN_KEYS):
@@ -222,7 +214,9 @@ def _origin(raw: Any) -> GeoFrame:
 
 def _checked(site: Site) -> Site:
     """Warn of what usually means a wrong unit or datum."""
-    warnings, anchors_m = [], site.anchors_m
+    if not site.has_positions:
+        return site
+    warnings, anchors_m = [], site.anchors_m[site.placed]
     above_m = float(np.median(anchors_m[:, 2])) - site.device_z_m()
     if site.height_m is not None and abs(above_m) > max(30, np.ptp(anchors_m[:, :2], axis=0).max()):
         warnings.append(

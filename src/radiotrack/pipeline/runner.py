@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from radiotrack.findings import Findings
+from radiotrack.methods.placed import require_positions, start_on_placed
 from radiotrack.methods.protocol import Context, DeviceTracker
 from radiotrack.methods.registry import find_method
 from radiotrack.methods.run import device_seed, explain_unusable, run_to_end
@@ -22,11 +23,12 @@ class Runner:
     def __init__(self, site: Site, options: Options) -> None:
         self.site, self.options = site, options
         self.method = find_method(options.method)
+        require_positions(site, options.method)
         settings = parse_settings(self.method, options.settings)
         self.context = Context(site, options.calibration, settings, cloud_points=options.cloud_points)
 
     def start(self, device_id: str) -> DeviceTracker:
-        return self.method.start(replace(self.context, seed=device_seed(self.options.seed, device_id)))
+        return start_on_placed(self.method.start, replace(self.context, seed=device_seed(self.options.seed, device_id)))
 
     def track(self, device_id: str, readings: Readings) -> tuple[Rows, Findings]:
         """One device's whole track, from readings in time order."""

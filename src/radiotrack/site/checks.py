@@ -53,10 +53,11 @@ def _storey_heights(site: Site) -> Iterator[str]:
         if (rise_m := upper.elevation_m - lower.elevation_m) > 100:
             yield f"Floor {upper.name!r} is {rise_m:,.0f} m above {lower.name!r}. Give metres, not centimetres."
     if len(site.floors) > 1:
-        if np.isnan(site.given_anchors_m[:, 2]).any():
-            names = [name for name, z in zip(site.anchor_ids, site.given_anchors_m[:, 2], strict=True) if np.isnan(z)]
+        has_floor = np.isin(site.given_floors or [""], site.floor_names)
+        if (unknown := np.isnan(site.given_anchors_m[:, 2]) & site.placed & ~has_floor).any():
+            names = [site.anchor_ids[anchor] for anchor in np.flatnonzero(unknown)]
             yield f"Anchors without z are taken to be on the lowest floor: {_some(names)}. Give each its z."
-        elif len(site.anchor_ids) > 1 and not site.floor_at(site.anchors_m[:, 2]).any():
+        elif site.placed.sum() > 1 and not site.floor_at(site.anchors_m[:, 2]).any():
             yield "Every anchor is on the lowest floor. If that is wrong, add its floor's elevation to each z."
 
 

@@ -1,13 +1,15 @@
 """The site: where the anchors are and where devices can be."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from radiotrack.arrays import Floats, Ints
+from radiotrack.arrays import Bools, Floats, Ints
 from radiotrack.errors import InputError
 from radiotrack.site.frame import GeoFrame
 from radiotrack.site.plan import Floor
@@ -20,7 +22,7 @@ class Site:
     """Immutable, and hashed by identity, so that maps made from it can be cached."""
 
     anchor_ids: tuple[str, ...]
-    given_anchors_m: Floats  # (n, 3); z is NaN where the user gave none
+    given_anchors_m: Floats  # (n, 3); z is NaN where the user gave none, and x and y where the anchor is unplaced
     height_m: float | None = DEFAULT_HEIGHT_M  # of devices, above their floor; None tracks in three dimensions
     bounds_m: Floats | None = None  # [[x0, y0], [x1, y1]]
     frame: GeoFrame | None = None
@@ -28,12 +30,33 @@ class Site:
     floors: tuple[Floor, ...] = ()  # lowest first; empty without a plan
     warnings: tuple[str, ...] = ()
     files: tuple[Path, ...] = field(default=(), repr=False)  # what it was read from, which no output may replace
+    given_rooms: tuple[str, ...] = ()  # each anchor's room, or ""; empty if none has one
+    given_floors: tuple[str, ...] = ()  # the same for floors
+    given_yaws_deg: Floats | None = None  # (n,), counter-clockwise from +x
+    taught_rooms: tuple[str, ...] = ()  # rooms that only labels name
+
+    @cached_property
+    def placed(self) -> Bools:
+        """Which anchors have a position."""
+        return np.isfinite(self.anchors_m[:, :2]).all(axis=1)
+
+    @cached_property
+    def has_positions(self) -> bool:
+        """Whether any anchor has a position. Without one, tracks have rooms and no metres."""
+        return bool(self.placed.any())
+
+    @cached_property
+    def yaws_deg(self) -> Floats:
+        """(n,) the way that each anchor faces, counter-clockwise from +x."""
+        return np.zeros(len(self.anchor_ids)) if self.given_yaws_deg is None else np.nan_to_num(self.given_yaws_deg)
 
     @cached_property
     def anchors_m(self) -> Floats:
-        """(n, 3) positions, with anchors that have no z at the devices' height."""
+        """(n, 3) positions, with anchors that have no z at the devices' height on their floor."""
         anchors = np.array(self.given_anchors_m, np.float64, order="C").reshape(-1, 3)
-        anchors[np.isnan(anchors[:, 2]), 2] = self.device_z_m()
+        storeys = {floor.name: index for index, floor in enumerate(self.floors)}
+        for anchor in np.flatnonzero(np.isnan(anchors[:, 2])):
+            anchors[anchor, 2] = self.device_z_m(storeys.get(self.given_floors[anchor], 0) if self.given_floors else 0)
         return anchors
 
     @cached_property
@@ -46,12 +69,42 @@ class Site:
 
     @cached_property
     def room_names(self) -> tuple[str, ...]:
-        """Every room, floor by floor. Track rows hold indices into this."""
+        """The drawn rooms floor by floor, then those that only anchors or labels name. Rows hold indices into this."""
+        named = dict.fromkeys((*self.given_rooms, *self.taught_rooms))
+        return (*self.drawn_room_names, *(name for name in named if name and name not in self.drawn_room_names))
+
+    @cached_property
+    def drawn_room_names(self) -> tuple[str, ...]:
+        """The rooms that have an outline. A name stands once for each outline."""
         return tuple(room.name for floor in self.floors for room in floor.rooms)
+
+    @cached_property
+    def floor_names(self) -> tuple[str, ...]:
+        """The plan's storeys, else those that a site of names gives its anchors. Rows hold indices into this."""
+        if self.floors or self.has_positions:
+            return tuple(floor.name for floor in self.floors)
+        return tuple(name for name in dict.fromkeys(self.given_floors) if name)
 
     @property
     def has_storeys(self) -> bool:
-        return any(floor.name for floor in self.floors)
+        return any(self.floor_names)
+
+    def with_anchors(self, kept: Bools) -> "Site":
+        """This site with only some anchors. Its rooms keep their indices."""
+        return replace(
+            self,
+            anchor_ids=tuple(compress(self.anchor_ids, kept)),
+            given_anchors_m=self.given_anchors_m[kept],
+            given_rooms=(),
+            given_floors=tuple(compress(self.given_floors, kept)),
+            given_yaws_deg=None if self.given_yaws_deg is None else self.given_yaws_deg[kept],
+            taught_rooms=self.room_names[len(self.drawn_room_names) :],
+        )
+
+    def with_rooms(self, names: Iterable[str]) -> "Site":
+        """This site with further rooms. Those that it had keep their indices."""
+        new = [name for name in dict.fromkeys(names) if name not in self.room_names]
+        return replace(self, taught_rooms=(*self.taught_rooms, *new)) if new else self
 
     def device_z_m(self, floor: int = 0) -> float:
         """A device's absolute z on a floor; with a free height, the z to start from."""

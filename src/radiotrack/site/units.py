@@ -13,11 +13,11 @@ def wrong_unit(site: Site, extent: Floats) -> str | None:
     lengths = np.hypot(*(walls[:, 2:] - walls[:, :2]).T)
     doors = lengths[np.concatenate([floor.doors() for floor in site.floors])]
     rooms = [np.ptp(room.outline_m, axis=0).min() for floor in site.floors for room in floor.rooms]
-    spread = np.ptp(site.anchors_m[:, :2], axis=0).max()
+    spread = np.ptp(site.anchors_m[site.placed, :2], axis=0).max() if site.has_positions else np.nan
     size = f"The plan is {width:,.0f} x {depth:,.0f} m"
     if len(doors) and np.median(doors) > 20:
         sign = f"{size}, with doors {np.median(doors):,.0f} m wide"
-    elif max(width, depth) > max(200, 30 * spread) and not _is_vouched_for(site, extent, lengths):
+    elif max(width, depth) > np.maximum(200, 30 * spread) and not _is_vouched_for(site, extent, lengths):
         sign = f"{size}, and the anchors span {spread:,.1f} m"
     elif site.motion == "walk" and len(lengths) >= 4 and np.median(lengths) > 150:
         sign = f"{size}, with walls typically {np.median(lengths):,.0f} m long"

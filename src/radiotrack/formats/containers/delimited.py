@@ -13,7 +13,7 @@ import polars as pl
 from radiotrack.arrays import Ints
 from radiotrack.formats import limits
 from radiotrack.formats.inputs import Chunk, Input
-from radiotrack.formats.parsing.headers import HEAD_LINES, Top, find_top, is_comment, note_titles
+from radiotrack.formats.parsing.headers import HEAD_LINES, Top, find_top, heads_list, is_comment, note_titles
 from radiotrack.formats.parsing.headings import heading
 
 _SEPARATORS = "\t;|,"  # a comma last, since it may be a decimal mark
@@ -54,6 +54,8 @@ def _sniff(lines: list[str], source: Input) -> tuple[_Dialect, Top]:
     stated = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)
     text = "\n".join(lines)
     separators = [stated[1]] if stated and stated[1].isascii() and stated[1] != '"' else []
+    if heads_list(lines[:1], source):  # its ids may hold spaces
+        separators = [","]
     separators = separators or [each for each in _SEPARATORS if each in text] + [" "]
     candidates = []
     for separator in separators:

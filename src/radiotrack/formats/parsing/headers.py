@@ -10,7 +10,7 @@ import numpy as np
 from radiotrack.arrays import Bools
 from radiotrack.formats.ids import anchor_matcher
 from radiotrack.formats.inputs import Chunk, Input, quoted
-from radiotrack.formats.parsing.headings import UNITS, heading
+from radiotrack.formats.parsing.headings import ID_ROLES, UNITS, heading
 
 HEAD_LINES = 200  # the header must be among them
 _NUMERIC = re.compile(r"[-+\u2212(]?[.,]?\d[\d.,:/ TZ+\-\u00a0\u202f]*([eE][-+]?\d+)?\)?")
@@ -45,7 +45,7 @@ def find_top(rows: Sequence[Row], source: Input) -> Top:
             if data_rows == 3:
                 break
     if best is None:
-        return _unknown_top(rows)
+        return Top((rows[0][0],), 1, 1, 1) if rows and heads_list(rows[0], source) else _unknown_top(rows)
     header, first_data = [rows[best][0].lstrip("#%/ "), *rows[best][1:]], best + 1
     if first_data < len(rows) and _is_units(rows[first_data]):
         for column, unit in enumerate(rows[first_data][: len(header)]):
@@ -53,6 +53,11 @@ def find_top(rows: Sequence[Row], source: Input) -> Top:
                 header[column] += f" ({unit.strip('()[] ')})"
         first_data += 1
     return Top(tuple(header), first_data, len(header), best_key[1])
+
+
+def heads_list(row: Row, source: Input) -> bool:
+    """Whether a first row is the lone heading of a bare list of anchors."""
+    return source.site is None and "anchor" in source.wanted and len(row) == 1 and heading(row[0]).role in ID_ROLES
 
 
 def note_titles(rows: Sequence[Row], top: Top, source: Input) -> None:

@@ -69,6 +69,10 @@ _NAMES = {
     "y2": "y2 yend endy",
     "material": "material walltype",
     "radius95": "radius95",
+    "room": "room roomname roomlabel roomid",
+    "room_probability": "roomprobability",
+    "floor": "floor floorname floorid storey",
+    "yaw": "yaw facing",
     "rest": "rest pause",
 }
 _ID_ENDINGS = ("", "id", "mac", "address", "addr", "macaddress", "name", "no", "number")
@@ -87,6 +91,7 @@ UNITS_OF_ROLE = {
     "rssi": DECIBELS,
     "lat": DEGREES,
     "lon": DEGREES,
+    "yaw": DEGREES,
     **dict.fromkeys(("value", "sigma"), DISTANCES | DECIBELS),
     **dict.fromkeys(("range", "flight", "round trip", "tdoa", "pseudorange"), DISTANCES),
     **dict.fromkeys(("x", "y", "z", "x1", "y1", "x2", "y2", "radius95"), METRES),
