@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from live_scenes import KITCHEN, START_S, messages_at
 
+from radiotrack.formats.gateways.averages import Forecaster
 from radiotrack.live.records import Record
-from radiotrack.live.sources.averages import Forecaster
 from radiotrack.live.status import anchor_health, notices
 
 KEY = "00112233445566778899aabbccddeeff"
@@ -137,5 +137,5 @@ def test_a_mean_of_a_steady_slope_is_carried_to_the_middle_of_the_next_period(pe
     for count in range(12):
         time_s = count * period_s
         mean = -60 - 0.4 * (time_s - 7.5)
-        current = forecaster.current(Record(time_s, "keys", "hall", 0, mean, averaged_s=15.0))
-    assert current.value == pytest.approx(-60 - 0.4 * (time_s + 2.5))
+        current = forecaster.current_dbm("hall", time_s, mean, 15.0)
+    assert current == pytest.approx(-60 - 0.4 * (time_s + 2.5))

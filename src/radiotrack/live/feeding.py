@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from radiotrack.live.records import Record
 from radiotrack.live.roster import Device
+from radiotrack.live.sources.averages import carried_forward
 from radiotrack.pipeline.stream import TrackStream
 from radiotrack.readings import Readings
 from radiotrack.tracks import Rows
@@ -28,13 +29,13 @@ def take_portion(device: Device, now_s: float) -> Portion | None:
     # Readings that are dated on arrival cannot come from the past. Those of a sender's own dating may, at any time.
     if queue.newest_s == device.heard_s and queue.is_orderly(now_s):
         until_s = min(now_s, queue.newest_s + GATHER_S) // GATHER_S * GATHER_S
-        records = [device.forecaster.current(record) for record in queue.release_until(until_s)]
+        records = [carried_forward(record, device.forecaster) for record in queue.release_until(until_s)]
         closed_s = queue.close(math.nextafter(until_s, math.inf))
         return Portion(device, records, closed_s, not queue.waiting) if records or not queue.waiting else None
     if not is_paused and queue.newest_s < device.due_s and len(queue.waiting) < GATHER_READINGS:
         return None
     device.due_s = (queue.newest_s // GATHER_S + 1) * GATHER_S
-    records = [device.forecaster.current(record) for record in queue.release(now_s, is_paused)]
+    records = [carried_forward(record, device.forecaster) for record in queue.release(now_s, is_paused)]
     if queue.waiting:
         return Portion(device, records, queue.close(queue.waiting[0].time_s), False) if records else None
     return Portion(device, records, -math.inf, True)

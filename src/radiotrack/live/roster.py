@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
+from radiotrack.formats.gateways.averages import Forecaster
 from radiotrack.live.ordering import Reorderer
 from radiotrack.live.settings import Settings
-from radiotrack.live.sources.averages import Forecaster
 from radiotrack.live.store.database import Row
 
 MAX_DEVICES = 1000  # besides those that the configuration names exactly

@@ -1,18 +1,12 @@
 """Which of the devices that gateways hear are to be tracked."""
 
 import fnmatch
-import hashlib
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-_IDENTITY_KEY = re.compile(r"(?<=irk:)[0-9a-f]{13,}", re.IGNORECASE)  # 32 digits, unless a message cut it short
-
-
-def public_id(device_id: str) -> str:
-    """ESPresense names an enrolled phone by its identity key, which would let anyone follow it. Show a digest."""
-    return _IDENTITY_KEY.sub(lambda key: hashlib.sha256(key[0].lower().encode()).hexdigest()[:12], device_id)
+from radiotrack.formats.gateways.names import public_id
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,15 @@ from dataclasses import replace
 from functools import lru_cache
 
 from radiotrack.errors import InputError
+from radiotrack.formats.gateways.names import MAX_ID_CHARACTERS, is_usable_id, public_id
 from radiotrack.formats.logs import log_from_rows
 from radiotrack.formats.parsing.headings import heading
 from radiotrack.live.records import Record, records_of
-from radiotrack.live.sources.device_filter import public_id
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Log
 from radiotrack.site.site import Site
 
 MAX_BODY_BYTES = 4 * 2**20
-MAX_ID_CHARACTERS = 200
 MAX_AHEAD_S = 600.0
 
 _EXAMPLE = 'Send [{"device": "keys", "anchor": "hall", "kind": "rssi", "value": -71}].'
@@ -45,11 +44,6 @@ def parse_rows(body: bytes, site: Site, calibration: Calibration | None, now_s: 
             low, high = (low, middle) if _fault(read(low, middle), now_s) else (middle, high)
         raise InputError(f"row {high}: {_fault(read(low, high), now_s)}")
     return records_of(replace(log, device_ids=tuple(map(public_id, log.device_ids))), site), log.skipped.total()
-
-
-def is_usable_id(text: str) -> bool:
-    """JSON can spell half of a surrogate pair, which no store or topic can hold."""
-    return 0 < len(text) <= MAX_ID_CHARACTERS and (text.isascii() or not any("\ud800" <= c <= "\udfff" for c in text))
 
 
 def _fault(log: Log, now_s: float) -> str | None:

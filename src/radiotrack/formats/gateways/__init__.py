@@ -1,0 +1,1 @@
+"""The MQTT messages of ESPresense, OpenMQTTGateway and Theengs, for the live service and for captures."""
