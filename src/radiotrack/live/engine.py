@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from itertools import groupby
 
@@ -31,7 +31,10 @@ logger = logging.getLogger(__name__)
 
 
 class Engine:
-    """`tick` runs in one thread. Others may call `offer`, set `calibration` and read the public attributes."""
+    """`tick` runs in one thread. Others may call `offer` and `reconfigure`, and read the public attributes.
+
+    They may also replace `calibration` and `held_rooms`.
+    """
 
     def __init__(
         self, site: Site, settings: Settings, store: Store, clock: Callable[[], float], name_of: Callable[[str], str]
@@ -40,13 +43,15 @@ class Engine:
         self.counts: Counter[str] = Counter()  # readings by what became of them
         self.rows_out = 0
         self.calibration: Calibration | None = None
+        self.held_rooms: Mapping[str, Row] = {}  # by device: columns that the user has corrected
         self.cursor: int = store.get("resume_after") or 0  # the id of the last reading taken from the store
         self.is_behind = False
         self.ticked_s = clock()
-        self.columns = [name for name in track_table({}, site).columns if name in ROW_COLUMNS]
+        self.columns = _columns(site)
         self._site, self._settings, self._store, self._clock, self._name_of = site, settings, store, clock, name_of
         self._anchors = anchor_indices(site)
         self._stream = TrackStream(site, Options(causal=True, jobs=1))
+        self._changes: deque[tuple[Site, Settings, Calibration | None]] = deque()
         self._inbox: deque[tuple[float, Record]] = deque()
         self._busy: dict[str, Device] = {}  # with readings that no row shows yet
         self._changed: dict[str, Device] = {}
@@ -67,11 +72,17 @@ class Engine:
             else:
                 self.counts["overflowed"] += 1
 
+    def reconfigure(self, site: Site, settings: Settings, calibration: Calibration | None) -> None:
+        """From the next tick on. Devices and history stay; on another site, their trackers start afresh."""
+        self._changes.append((site, settings, calibration))
+
     def health(self) -> tuple[AnchorHealth, ...]:
         return self._stream.health.report(self._clock() + self._skew_s)
 
     def tick(self, *, closing: bool = False) -> list[Row]:
         """Track what has arrived, and return the new rows."""
+        while self._changes:
+            self._take_over(*self._changes.popleft())
         if self.calibration is not self._stream.runner.options.calibration:
             self._stream.recalibrate(self.calibration)
         now_s = self._clock()
@@ -80,10 +91,36 @@ class Engine:
             now_s = arrived[-1][0]
         self._sort_out(arrived)
         rows = self._track(math.inf if closing else now_s)
+        self._hold_rooms(rows)
         self._save(rows, now_s, closing)
         self.rows_out += len(rows)
         self.ticked_s = self._clock()
         return rows
+
+    def _take_over(self, site: Site, settings: Settings, calibration: Calibration | None) -> None:
+        self._settings, self.calibration = settings, calibration
+        self.roster.reconfigure(settings, self._name_of)
+        self._forget_dropped()
+        self._changed |= self.roster.devices
+        if site is self._site:
+            return
+        stream = TrackStream(site, Options(calibration=calibration, causal=True, jobs=1))
+        if site.anchor_ids == self._site.anchor_ids:
+            stream.health = self._stream.health
+        self._site, self._stream, self._anchors, self.columns = site, stream, anchor_indices(site), _columns(site)
+        for device in self.roster.all():
+            waiting = [record for record in device.queue.waiting if fits(record, self._anchors)]
+            self.counts["unknown_anchor"] += len(device.queue.waiting) - len(waiting)
+            device.queue.waiting, device.rooms = waiting, {}
+            device.row = device.row and {name: device.row.get(name) for name in self.columns}
+
+    def _hold_rooms(self, rows: list[Row]) -> None:
+        held = self.held_rooms
+        for row in rows if held else ():
+            row.update(held.get(row["device"], ()))
+        for device_id, columns in held.items():
+            if (device := self.roster.devices.get(device_id)) and device.row:
+                device.row, device.rooms = device.row | columns, {}
 
     def _collect(self) -> list[tuple[float, Record]]:
         unsaved = [self._inbox.popleft() for _ in range(len(self._inbox))]
@@ -207,3 +244,7 @@ class Engine:
         for device in self.roster.all():
             if now_s - device.heard_s > self._settings.away_s and device.id not in self._busy:
                 self._stream.forget(device.id)
+
+
+def _columns(site: Site) -> list[str]:
+    return [name for name in track_table({}, site).columns if name in ROW_COLUMNS]

@@ -1,6 +1,7 @@
 """The devices that the service knows, present or away, in bounded number."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from radiotrack.formats.gateways.averages import Forecaster
@@ -70,6 +71,18 @@ class Roster:
         elif name and not device.name:
             device.name = name
         return device
+
+    def reconfigure(self, settings: Settings, name_of: Callable[[str], str]) -> None:
+        """Take another filter, and drop the devices that it no longer wants. `name_of` gives a device's own name."""
+        before, wanted, self._settings = self._settings.devices, settings.devices, settings
+        for device in self.all():
+            name = name_of(device.id) or ("" if device.id.lower() in before.given_names else device.name)
+            if before.wants(device.id, name) and not wanted.wants(device.id, name):
+                self._drop(device)
+                continue
+            device.listed, device.pinned = wanted.lists(device.id, name), wanted.names_exactly(device.id, name)
+            device.name = wanted.given_names.get(device.id.lower(), name)
+        self._pinned = sum(device.pinned for device in self.devices.values())
 
     def expire(self, now_s: float) -> None:
         for device in self.all():

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from radiotrack.errors import InputError
 from radiotrack.live.engine import Engine
 from radiotrack.live.feeding import GATHER_S
+from radiotrack.live.heard import Heard
 from radiotrack.live.home_assistant.publisher import HomeAssistant
 from radiotrack.live.records import Record
 from radiotrack.live.refit import Refitter
@@ -49,7 +50,8 @@ class Service:
         self.skipped: Counter[str] = Counter()  # MQTT messages by reason
         self.bad_rows = ""  # what was wrong with the last bad message of our own rows
         self.replay_state = "playing" if replayed else None
-        self.gateways = gateways.Gateways(site, settings)
+        self.heard = Heard()
+        self.gateways = gateways.Gateways(site, settings, self.heard)
         self.engine = Engine(site, settings, store, clock, lambda device_id: self.gateways.names.get(device_id, ""))
         self.refitter = Refitter(site, calibration, store, self.engine, clock)
         self.home_assistant = HomeAssistant(self.engine.roster, settings)

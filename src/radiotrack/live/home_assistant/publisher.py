@@ -55,6 +55,10 @@ class HomeAssistant:
         self._left_at_home: dict[str, float] = {}  # topics, and when each was found
         self._origin = {"name": "radiotrack", "sw_version": version("radiotrack")}
 
+    def reconfigure(self, settings: Settings) -> None:
+        """The broker and the discovery prefix stay as they were at the start."""
+        self._settings = settings
+
     def send_all_again(self) -> None:
         for published in self._published.values():
             published.name, published.is_due = None, True

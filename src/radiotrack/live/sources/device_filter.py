@@ -18,10 +18,14 @@ class DeviceFilter:
     excluded_ids: tuple[str, ...] = field(default=(), repr=False)
     excluded_names: tuple[str, ...] = ()
     given_names: Mapping[str, str] = field(default_factory=dict)  # by public id in lower case
+    only_listed: bool = False  # with nothing listed, no device is wanted
 
     @property
     def is_empty(self) -> bool:
-        return not self.ids and not self.names
+        return not (self.ids or self.names or self.only_listed)
+
+    def wants(self, device_id: str, name: str) -> bool:
+        return not self.excludes(device_id, name) and (self.is_empty or self.lists(device_id, name))
 
     def lists(self, device_id: str, name: str) -> bool:
         """Whether a pattern asks for the device, under its id as sent or as shown."""
@@ -51,4 +55,5 @@ class DeviceFilter:
 
 def _any_of(globs: Iterable[str]) -> re.Pattern[str]:
     spellings = {spelling for glob in globs for spelling in (glob, public_id(glob))}
-    return re.compile("|".join(map(fnmatch.translate, spellings)) or "(?!)", re.IGNORECASE)
+    literals = (rf"{re.escape(spelling)}\Z" for spelling in spellings if "[" in spelling)  # an id may hold brackets
+    return re.compile("|".join((*map(fnmatch.translate, spellings), *literals)) or "(?!)", re.IGNORECASE)
