@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from itertools import groupby
 
+from radiotrack.errors import InputError
 from radiotrack.findings import AnchorHealth
 from radiotrack.live.feeding import feed, take_portion
+from radiotrack.live.idle_stream import IdleStream
 from radiotrack.live.ordering import LATE_WINDOW_S, has_run_ahead
 from radiotrack.live.records import Record, anchor_indices, fits, log_of, readings_of
 from radiotrack.live.roster import Device, Roster
@@ -50,7 +52,7 @@ class Engine:
         self.columns = _columns(site)
         self._site, self._settings, self._store, self._clock, self._name_of = site, settings, store, clock, name_of
         self._anchors = anchor_indices(site)
-        self._stream = TrackStream(site, Options(causal=True, jobs=1))
+        self._stream, self._calibration_used = _stream_for(site, None), self.calibration
         self._changes: deque[tuple[Site, Settings, Calibration | None]] = deque()
         self._inbox: deque[tuple[float, Record]] = deque()
         self._busy: dict[str, Device] = {}  # with readings that no row shows yet
@@ -76,6 +78,11 @@ class Engine:
         """From the next tick on. Devices and history stay; on another site, their trackers start afresh."""
         self._changes.append((site, settings, calibration))
 
+    @property
+    def why_idle(self) -> str:
+        """Why nothing can be tracked on this site, or nothing."""
+        return self._stream.reason if isinstance(self._stream, IdleStream) else ""
+
     def health(self) -> tuple[AnchorHealth, ...]:
         return self._stream.health.report(self._clock() + self._skew_s)
 
@@ -83,8 +90,9 @@ class Engine:
         """Track what has arrived, and return the new rows."""
         while self._changes:
             self._take_over(*self._changes.popleft())
-        if self.calibration is not self._stream.runner.options.calibration:
-            self._stream.recalibrate(self.calibration)
+        if self.calibration is not self._calibration_used:
+            self._calibration_used = self.calibration
+            self._stream.recalibrate(self._calibration_used)
         now_s = self._clock()
         arrived = self._collect()
         if self.is_behind:  # silence and timeouts are judged as of the readings in hand
@@ -104,7 +112,7 @@ class Engine:
         self._changed |= self.roster.devices
         if site is self._site:
             return
-        stream = TrackStream(site, Options(calibration=calibration, causal=True, jobs=1))
+        stream, self._calibration_used = _stream_for(site, calibration), calibration
         if site.anchor_ids == self._site.anchor_ids:
             stream.health = self._stream.health
         self._site, self._stream, self._anchors, self.columns = site, stream, anchor_indices(site), _columns(site)
@@ -244,6 +252,13 @@ class Engine:
         for device in self.roster.all():
             if now_s - device.heard_s > self._settings.away_s and device.id not in self._busy:
                 self._stream.forget(device.id)
+
+
+def _stream_for(site: Site, calibration: Calibration | None) -> TrackStream:
+    try:
+        return TrackStream(site, Options(calibration=calibration, causal=True, jobs=1))
+    except InputError as problem:
+        return IdleStream(site, problem.cause)
 
 
 def _columns(site: Site) -> list[str]:

@@ -3,7 +3,7 @@
 import threading
 from dataclasses import dataclass, field
 
-from radiotrack.live.sources.recent import Recent
+from radiotrack.formats.gateways.recent import Recent
 
 MAX_RECEIVERS = 200
 MAX_DEVICES = 2000

@@ -1,9 +1,17 @@
 """Gateways' adverts as readings of the site's anchors and the wanted devices."""
 
 from radiotrack.formats.gateways.beacons import BeaconAddresses
-from radiotrack.formats.gateways.messages import TOPICS, MessageDecoder, ReceiverStatus, SkippedError
-from radiotrack.formats.gateways.names import MAX_ID_CHARACTERS, NODE_PREFIX, UNNAMED_NODE_PREFIX, NodeNames, public_id
+from radiotrack.formats.gateways.messages import TOPICS, Advert, MessageDecoder, ReceiverStatus, SkippedError
+from radiotrack.formats.gateways.names import (
+    MAX_ID_CHARACTERS,
+    NODE_PREFIX,
+    UNNAMED_NODE_PREFIX,
+    NodeNames,
+    is_usable_id,
+    public_id,
+)
 from radiotrack.formats.gateways.recent import Recent
+from radiotrack.live.heard import Heard
 from radiotrack.live.records import Record
 from radiotrack.live.settings import Settings
 from radiotrack.readings import Kind
@@ -17,17 +25,26 @@ _RSSI = int(Kind.RSSI)
 class Gateways:
     """Decodes messages, and remembers enough about those it skips to say what is missing."""
 
-    def __init__(self, site: Site, settings: Settings) -> None:
-        self.unknown_nodes = Recent[None](20)
-        self.unwanted = Recent[None](20)
+    def __init__(self, site: Site, settings: Settings, heard: Heard) -> None:
         self.offline: set[str] = set()
         self.heard_s: dict[str, float] = {}  # when each anchor last heard anything at all, wanted or not
+        self._heard = heard
+        self._decoder = MessageDecoder(BeaconAddresses(lambda device_id: self._filter.lists(device_id, "")))
+        self.reconfigure(site, settings)
+
+    def reconfigure(self, site: Site, settings: Settings) -> None:
+        """Judge nodes and devices afresh."""
+        self.unknown_nodes = Recent[None](20)
+        self.unwanted = Recent[None](20)
         self.names = Recent[str](10_000)  # of wanted devices
         self._excluded = Recent[None](10_000)  # not every node knows a device's name, so verdicts on names are kept
         self._filter = settings.devices
         self._anchors = site.anchor_ids
         self._nodes = NodeNames([*site.anchor_ids, *settings.idle_nodes])
-        self._decoder = MessageDecoder(BeaconAddresses(lambda device_id: self._filter.lists(device_id, "")))
+
+    def knows(self, receiver: str) -> bool:
+        """Whether a name in a topic means an anchor or an idle node."""
+        return self._nodes.find(receiver) is not None
 
     def decode(self, topic: str, payload: bytes, retained: bool, now_s: float) -> Record | None:
         """A reading, dated by its arrival since the messages carry no time, or None for a node's status."""
@@ -35,12 +52,28 @@ class Gateways:
         if isinstance(heard, ReceiverStatus):
             if anchor := self._nodes.find(heard.receiver):
                 (self.offline.discard if heard.is_online else self.offline.add)(anchor)
+            elif payload == b"online" and topic.startswith("espresense") and is_usable_id(heard.receiver):
+                self._heard.add_receiver(heard.receiver)
             return None
+        return self.take(heard, now_s)
+
+    def take(self, heard: Advert, now_s: float) -> Record:
+        """An advert as a reading, or SkippedError. Either way its receiver and device stay findable."""
+        self._note(heard, now_s)
         anchor = self._anchor(heard.receiver)
         self.heard_s[anchor] = now_s
         self.offline.discard(anchor)
         device_id = self._device(heard.device, heard.name)
         return Record(now_s, device_id, anchor, _RSSI, heard.rssi_dbm, averaged_s=heard.averaged_s)
+
+    def _note(self, advert: Advert, now_s: float) -> None:
+        if not is_usable_id(advert.receiver):
+            return
+        if (node := self._nodes.find(advert.receiver)) is None:
+            self._heard.add_receiver(advert.receiver, now_s)
+        if not advert.device.lower().startswith((NODE_PREFIX, UNNAMED_NODE_PREFIX)):
+            device_id = public_id(f"device:{advert.device}" if advert.device in self._anchors else advert.device)
+            self._heard.add_device(device_id, advert.name, node or advert.receiver, advert.rssi_dbm, now_s)
 
     def _anchor(self, name: str) -> str:
         node = self._nodes.find(name)
