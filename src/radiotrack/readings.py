@@ -15,13 +15,15 @@ NO_ANCHOR = -1
 
 
 class Kind(IntEnum):
-    """What a reading measures. Its name in lower case is the word used in files."""
+    """What a reading measures. Its name in lower case is the word used in files, and its module in `measurements`."""
 
     RSSI = 0
     RANGE = 1
     TDOA = 2
     PSEUDORANGE = 3
     POSITION = 4
+    AZIMUTH = 5
+    ELEVATION = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Readings:
     device: Ints  # int32, an index into a list of device ids kept beside the readings
     anchor: Ints  # int32; NO_ANCHOR for a position
     kind: Ints  # int8
-    value: Floats  # dB or metres; x for a position
+    value: Floats  # in the kind's unit; x for a position
     value_y: Floats  # y for a position, else 0
     reference: Ints  # int32; NO_ANCHOR unless TDOA
     sigma: Floats  # the reading's own standard deviation; NaN where not given

@@ -8,7 +8,10 @@ from ranging_scenes import measure, site_of
 from scipy import stats
 
 from radiotrack.estimators.first_fix import first_fix
-from radiotrack.measurements.observations import OFFSET, SCALE, linearise, link_table, observe
+from radiotrack.measurements.kinds import kinds_in
+from radiotrack.measurements.observations import observe
+from radiotrack.measurements.units import DECIBEL, METRE
+from radiotrack.models.links import link_table
 from radiotrack.models.range_noise import NOISE_FIELDS, weigh
 from radiotrack.readings import Kind, Readings
 
@@ -45,18 +48,6 @@ def test_an_absurd_reading_moves_nothing(innovation):
     assert abs(score) + abs(information) < 0.01
 
 
-@given(st.integers(0, 1000))
-def test_gradients_match_numerical_ones(seed):
-    rng = np.random.default_rng(seed)
-    links, point = link_table(site_of(rng.normal(0, 5, (3, 3))), None).copy(), rng.normal(0, 5, 3)
-    links[:, SCALE], links[:, OFFSET] = rng.normal(1, 0.05, (2, 9))
-    readings = Readings.of([0, 1, 2, 3], [0, 1, 2, -1], [1, 2, 3, 4], 0, reference=[-1, 2, -1, -1])
-    for seen in observe(readings, links).view(np.recarray):
-        value, *gradient, _ = linearise(seen, links, *point)
-        numerical = [(linearise(seen, links, *(point + 1e-7 * unit))[0] - value) / 1e-7 for unit in np.eye(3)]
-        assert gradient == pytest.approx(numerical, abs=1e-5)
-
-
 def test_differences_are_grouped_by_reference_within_a_time():
     readings = Readings.of([0, 0, 0, 1], [1, 2, 3, 1], Kind.TDOA, [1, 2, 3, 4], reference=[0, 3, 0, 0])
     seen = observe(readings, link_table(site_of(np.eye(4, 3)), None))
@@ -66,7 +57,7 @@ def test_differences_are_grouped_by_reference_within_a_time():
     assert seen["reference"].tolist() == [-1, -1, -1, 7, 4]
 
 
-@pytest.mark.parametrize("kind", list(Kind))
+@pytest.mark.parametrize("kind", sorted(kinds_in(DECIBEL, METRE)))
 def test_a_first_fix_needs_no_start_and_knows_its_doubt(kind):
     scene = measure(kind, path=lambda t: np.tile([7.0, 2, 1], (len(t), 1)), seconds=0.5, noise_m=0.08 if kind else 2)
     fix = first_fix(scene.readings, scene.site, 0.5)

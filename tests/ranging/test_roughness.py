@@ -3,8 +3,9 @@
 import pytest
 from ranging_scenes import measure, mixed
 
-from radiotrack.measurements.observations import link_table, observe
+from radiotrack.measurements.observations import observe
 from radiotrack.methods.auto.ranging.roughness import roughness_m
+from radiotrack.models.links import link_table
 from radiotrack.readings import Kind
 
 NOISE_M = {Kind.RANGE: 0.1, Kind.TDOA: 0.3, Kind.PSEUDORANGE: 0.9, Kind.POSITION: 2.7}

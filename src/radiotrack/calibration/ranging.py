@@ -6,9 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radiotrack.arrays import Bools, Floats, Ints
-from radiotrack.measurements.observations import LINK_KINDS, link_table, observe
+from radiotrack.measurements.kinds import kinds_in
+from radiotrack.measurements.links import LINK_KINDS
+from radiotrack.measurements.observations import observe
+from radiotrack.measurements.units import METRE
 from radiotrack.methods.protocol import Context
 from radiotrack.models.calibration import RangeLaw
+from radiotrack.models.links import link_table
 from radiotrack.models.range_noise import SIGMA_PER_MEDIAN
 from radiotrack.readings import Kind, Readings, Survey
 from radiotrack.site.site import Site
@@ -41,7 +45,7 @@ def fit_ranging(
     A kind with no reading at a known place is fitted along the smoothed tracks of the `unlabelled` devices.
     """
     laws, errors_m, warnings, tracked = {}, {}, [], None
-    for kind in LINK_KINDS:
+    for kind in sorted(kinds_in(METRE).intersection(LINK_KINDS)):
         name, placed = kind.name.lower(), [survey for survey in surveys if kind in survey.readings.kinds()]
         known = bool(placed)
         if not known and any(kind in readings.kinds() for readings in unlabelled):

@@ -4,8 +4,10 @@ import atexit
 import gc
 import sys
 from importlib import import_module
+from typing import Any
 
 import typer
+from typer.core import TyperGroup
 
 from radiotrack.cli.output import say
 from radiotrack.errors import InputError
@@ -16,7 +18,17 @@ _COMMANDS = (
     "reproduce", "serve", "export",
 )  # fmt: skip
 
+
+class _Commands(TyperGroup):
+    def invoke(self, context: Any) -> Any:
+        try:
+            return super().invoke(context)
+        except EOFError as problem:  # Typer would take it for Ctrl-D at a prompt, and print only "Aborted!"
+            raise RuntimeError(f"a file or a connection ended too early: {problem}") from problem
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="Turn radio readings into tracks. New here? Run `radiotrack demo`.",
     add_completion=False,
     no_args_is_help=True,

@@ -3,7 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Any
 
 from radiotrack.cli.output import say
@@ -36,7 +36,10 @@ _noted = threading.Event()
 
 
 def _compilation_note() -> Any:
-    from numba.core import event
+    try:
+        from numba.core import event
+    except ImportError:
+        return nullcontext()
 
     class Note(event.Listener):
         def on_start(self, _: object) -> None:

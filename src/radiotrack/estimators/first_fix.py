@@ -6,9 +6,10 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.estimators.multilateration import find_places
-from radiotrack.measurements.observations import link_table, observe
+from radiotrack.measurements.observations import observe
 from radiotrack.models.calibration import Calibration
 from radiotrack.models.geometry import span_m
+from radiotrack.models.links import link_table
 from radiotrack.models.path_loss import FREE_SPACE_EXPONENT, distance_db
 from radiotrack.readings import Kind, Readings
 from radiotrack.site.site import Site

@@ -9,7 +9,8 @@ import numpy as np
 from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import kernel, plain_int, subkernel
 from radiotrack.filters.kalman import cholesky, cholesky_solve
-from radiotrack.measurements.observations import OFFSET, RANGE, X_AXIS, Y_AXIS, Records, group_end, linearise
+from radiotrack.measurements.links import OFFSET
+from radiotrack.measurements.observations import RANGE, X_AXIS, Y_AXIS, Records, group_end, linearise
 from radiotrack.site.site import Site
 
 _LATTICE = np.array([(x, y) for x in (0.04, 0.36, 0.67, 0.97) for y in (0.03, 0.33, 0.64, 0.96)])

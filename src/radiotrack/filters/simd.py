@@ -13,7 +13,6 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from radiotrack.arrays import Floats
@@ -127,16 +126,19 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, index_kind = signature.args[:2]
     array = context.make_array(kind)(context, builder, values[0])
     is_tuple = isinstance(index_kind, types.BaseTuple)
-    parts = (
-        zip(cgutils.unpack_tuple(builder, values[1]), index_kind, strict=True)
-        if is_tuple
-        else [(values[1], index_kind)]
-    )
-    index = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
-    if numba.config.BOUNDSCHECK:
-        last = [*index[:-1], builder.add(index[-1], index[-1].type(LANES - 1))]
-        cgutils.get_item_pointer(context, builder, kind, array, last, boundscheck=True)
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, kind, array, index), _VECTOR.as_pointer())
+    parts = [builder.extract_value(values[1], axis) for axis in range(kind.ndim)] if is_tuple else [values[1]]
+    kinds = index_kind if is_tuple else [index_kind]
+    index = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in zip(parts, kinds, strict=True)]
+    flat = index[0].type(0)
+    for axis, part in enumerate(index):
+        length = builder.extract_value(array.shape, axis)
+        if numba.config.BOUNDSCHECK:
+            last = builder.add(part, part.type(LANES - 1)) if axis == kind.ndim - 1 else part
+            outside = builder.or_(*(builder.icmp_unsigned(">=", each, length) for each in (part, last)))
+            with builder.if_then(outside, likely=False):
+                context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
+        flat = builder.add(builder.mul(flat, length), part)
+    return builder.bitcast(builder.gep(array.data, [flat]), _VECTOR.as_pointer())
 
 
 def _spread(builder: Any, value: Any) -> Any:

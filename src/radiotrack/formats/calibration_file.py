@@ -14,6 +14,7 @@ import numpy as np
 from radiotrack.errors import InputError
 from radiotrack.formats.atomic import atomic_output
 from radiotrack.models.calibration import (
+    AngleLaw,
     Calibration,
     Material,
     PlanFit,
@@ -32,11 +33,11 @@ VERSION = 2  # its additions are optional keys, so version 1 is read by the same
 _MOVED_M = 0.25  # an anchor's position may be corrected by this much, or by 1% of the site's size
 _AGAIN = "Make it again with `radiotrack calibrate`."
 _POSITIVE = {"noise_db", "breakpoint_m", "patch_m", "bearing_rad", "scale", "transmission"}
-_NOT_NEGATIVE = {"noise_m", "reflection"}
+_NOT_NEGATIVE = {"noise_m", "noise_deg", "reflection"}
 _FLAT_LIST = re.compile(r"\[\n[-+\d\s.,e]+\]")
 
 Source = str | PathLike[str]
-Record = TypeVar("Record", SignalLaw, RangeLaw, Shadowing, Material)
+Record = TypeVar("Record", SignalLaw, RangeLaw, AngleLaw, Shadowing, Material)
 
 
 def read_calibration(path: Source, site: Site) -> Calibration:
@@ -69,7 +70,7 @@ def check_calibration(calibration: Calibration, site: Site, file: Source | None 
         cause = f"{_some(moved)} stood up to {max(moved_m.values()):.1f} m from where this site has them"
         raise InputError(f"the calibration is of another site, or anchors have moved: {cause}", remedy, file)
     warnings = []
-    fitted = set(calibration.signal).union(*calibration.ranging.values())
+    fitted = set(calibration.signal).union(*calibration.ranging.values(), *calibration.angles.values())
     if missing := [name for name in here if name not in fitted]:
         warnings.append(f"The calibration does not cover {_some(missing)}, so they are used uncalibrated.")
     if calibration.signal and calibration.plan is None and any(len(floor.walls_m) for floor in site.floors):
@@ -110,6 +111,7 @@ def _calibration(raw: Mapping[str, Any]) -> Calibration:
         anchors_m={name: (_number(x), _number(y), _number(z)) for name, (x, y, z) in raw["anchors_m"].items()},
         signal=_records(SignalLaw, raw["signal"]),
         ranging=_each(lambda laws: _records(RangeLaw, laws), raw["ranging"]),
+        angles=_each(lambda laws: _records(AngleLaw, laws), raw.get("angles", {})),
         warnings=tuple(map(str, raw["warnings"])),
         spots=_each(_spots, raw["spots"]),
         shadowing=_record(Shadowing, raw["shadowing"]) if raw["shadowing"] else None,
@@ -159,7 +161,8 @@ def _record(kind: type[Record], raw: Mapping[str, Any]) -> Record:
     optional = {column.name for column in fields(kind) if column.default is None}
     values = {name: _number(value) for name, value in raw.items() if value is not None or name not in optional}
     for name, value in values.items():
-        if (name in _POSITIVE and value <= 0) or (name in _NOT_NEGATIVE and value < 0):
+        signed = kind is AngleLaw and name == "scale"
+        if (name in _POSITIVE and (abs(value) if signed else value) <= 0) or (name in _NOT_NEGATIVE and value < 0):
             raise ValueError(f"{name} is {value}, and must be positive")
     return kind(**values)
 

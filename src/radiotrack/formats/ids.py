@@ -78,6 +78,8 @@ class AnchorMatcher:
             splits += [(name[: gap.start()], name[gap.end() :]), (name[gap.end() :], name[: gap.start()])]
         for anchor, rest in splits:
             found = Heading(None, rest.lower()) if rest.lower() in UNITS else heading(rest + bracket)
+            if rest.lower() == "elevation" and not bracket:  # an anchor's, so no height
+                found = Heading("elevation", "deg")
             fits = found.role in KIND_OF_ROLE or (found.role is None and found.unit in UNITS)
             if fits and (index := self.find_unpadded(anchor)) is not None:
                 return index, found

@@ -1,36 +1,35 @@
-"""Ranges, time differences, pseudoranges and positions in one form: scalar observations of links.
+"""Readings of every kind in one form, for kernels: scalar observations of links.
 
-A link is one anchor heard by one kind of reading. Time differences that share a time and a reference become
-pseudoranges with a clock of their own, plus a 0 for the reference, which gives their errors the right correlation.
+Time differences that share a time and a reference become pseudoranges with a clock of their own, plus a 0 for the
+reference, which gives their errors the right correlation.
 """
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from radiotrack.arrays import Floats, Ints
-from radiotrack.compiled import inline_kernel, kernel, subkernel
-from radiotrack.models.calibration import Calibration
-from radiotrack.models.geometry import sight_line
+from radiotrack.compiled import inline_kernel, inline_subkernel, kernel, subkernel
+from radiotrack.measurements import azimuth, elevation
+from radiotrack.measurements import range as distance
+from radiotrack.measurements.links import BLOCK_OF_KIND, LINK_KINDS, NOISE_VARIANCE, OFFSET, SCALE, YAW
 from radiotrack.readings import Kind, Readings
-from radiotrack.site.site import Site
 
 Records = NDArray[Any]
 Record = Any
 
-RSSI, RANGE, TDOA, PSEUDORANGE, POSITION = map(int, Kind)
-LINK_KINDS = (Kind.RANGE, Kind.TDOA, Kind.PSEUDORANGE)
+RSSI, RANGE, TDOA, PSEUDORANGE = int(Kind.RSSI), int(Kind.RANGE), int(Kind.TDOA), int(Kind.PSEUDORANGE)
+POSITION, AZIMUTH, ELEVATION = int(Kind.POSITION), int(Kind.AZIMUTH), int(Kind.ELEVATION)
 NONE, X_AXIS, Y_AXIS = -1, -2, -3  # in place of a link
 LARGEST_GROUP = 64  # of observations under one clock
-_FURTHEST_M = 1e15  # a wilder value says no more, and its square would overflow
+_WILDEST = 1e15  # a wilder value says no more, and its square would overflow
 
 OBSERVATION = np.dtype(
     [
         ("time_s", "f8"),
-        ("value_m", "f8"),
-        ("variance_m2", "f8"),  # as the reading or the calibration states it, else NaN
+        (("value_m", "value"), "f8"),  # in the kind's unit
+        (("variance_m2", "variance"), "f8"),  # as the reading or the calibration states it, else NaN
         ("fit", "f8"),  # left for a filter's log-likelihood
         ("link", "i4"),
         ("reference", "i4"),  # the link that a lone time difference subtracts
@@ -39,45 +38,71 @@ OBSERVATION = np.dtype(
     ]
 )
 
-# Columns of a link table, after the anchor's x, y and z.
-SCALE, OFFSET, NOISE_VARIANCE, OFFSET_VARIANCE = range(3, 7)
-
-
-@lru_cache(maxsize=8)
-def link_table(site: Site, calibration: Calibration | None) -> Floats:
-    """A row for each kind in LINK_KINDS and anchor, in that order. It is shared: copy it before writing."""
-    table = np.tile([0, 0, 0, 1, 0, np.nan, 0], (len(LINK_KINDS), len(site.anchor_ids), 1))
-    table[..., :3] = site.anchors_m
-    for rows, kind in zip(table, LINK_KINDS, strict=True):
-        laws = calibration.ranging.get(kind.name.lower(), {}) if calibration else {}
-        for row, anchor in zip(rows, site.anchor_ids, strict=True):
-            if anchor in laws:
-                row[SCALE:OFFSET_VARIANCE] = laws[anchor].scale, laws[anchor].offset_m, laws[anchor].noise_m ** 2
-    return table.reshape(-1, table.shape[-1])
+_wrap, _azimuth_noise_gain = inline_subkernel(azimuth.wrap), inline_subkernel(azimuth.noise_gain)
+_distance, _azimuth, _elevation = (inline_subkernel(module.predict) for module in (distance, azimuth, elevation))
 
 
 def observe(readings: Readings, links: Floats, out: Records | None = None) -> Records:
     """The observations in sorted readings; RSSI passes through in dB. `out` needs room for two for each reading."""
     out = np.empty(2 * len(readings), OBSERVATION) if out is None else out
     columns = readings.time_s, readings.kind, readings.anchor, readings.reference, readings.value, readings.value_y
-    return out[: _observe(*columns, readings.sigma, links, out)]
+    first_links = BLOCK_OF_KIND * (len(links) // len(LINK_KINDS))
+    return out[: _observe(*columns, readings.sigma, links, first_links, out)]
+
+
+@inline_subkernel
+def is_angle(kind: int) -> bool:
+    return (kind == AZIMUTH) | (kind == ELEVATION)
 
 
 @subkernel
 def linearise(seen: Record, links: Floats, x: float, y: float, z: float) -> tuple[float, float, float, float, float]:
-    """The expected value without any clock, its gradient, and the distance to the nearest anchor involved."""
+    """The expected value without any clock, its gradient, and the distance over which that gradient turns.
+
+    An angle is given in the turn that is nearest to the reading, so that their plain difference is the residual.
+    """
     if seen.link < 0:
         along_x = 1.0 if seen.link == X_AXIS else 0.0
         return x if seen.link == X_AXIS else y, along_x, 1.0 - along_x, 0.0, np.inf
-    distance, ux, uy, uz = sight_line(x, y, z, links, seen.link)
-    scale = links[seen.link, SCALE]
-    value, gx, gy, gz = scale * distance + links[seen.link, OFFSET], scale * ux, scale * uy, scale * uz
+    dx, dy, dz = _from_anchor(links, seen.link, x, y, z)
+    scale, offset = links[seen.link, SCALE], links[seen.link, OFFSET]
+    if is_angle(seen.kind):
+        angle, gx, gy, gz, reach_m = _angle(seen.kind, (seen.value - offset) / scale, dx, dy, dz, links[seen.link, YAW])
+        return scale * angle + offset, scale * gx, scale * gy, scale * gz, reach_m
+    reach_m, ux, uy, uz = _distance(dx, dy, dz, 0.0)
+    value, gx, gy, gz = scale * reach_m + offset, scale * ux, scale * uy, scale * uz
     if seen.reference < 0:
-        return value, gx, gy, gz, distance
-    other, ux, uy, uz = sight_line(x, y, z, links, seen.reference)
+        return value, gx, gy, gz, reach_m
+    dx, dy, dz = _from_anchor(links, seen.reference, x, y, z)
+    other_m, ux, uy, uz = _distance(dx, dy, dz, 0.0)
     scale = links[seen.reference, SCALE]
-    value -= scale * other + links[seen.reference, OFFSET]
-    return value, gx - scale * ux, gy - scale * uy, gz - scale * uz, min(distance, other)
+    value -= scale * other_m + links[seen.reference, OFFSET]
+    return value, gx - scale * ux, gy - scale * uy, gz - scale * uz, min(reach_m, other_m)
+
+
+@inline_subkernel
+def noise_gain(seen: Record, links: Floats, x: float, y: float, z: float) -> float:
+    """What the observation's variance is multiplied by at this position. An azimuth says nothing under its anchor."""
+    if seen.kind != AZIMUTH:
+        return 1.0
+    dx, dy, dz = _from_anchor(links, seen.link, x, y, z)
+    return float(_azimuth_noise_gain(dx, dy, dz))
+
+
+@inline_subkernel
+def _from_anchor(links: Floats, link: int, x: float, y: float, z: float) -> tuple[float, float, float]:
+    return x - links[link, 0], y - links[link, 1], z - links[link, 2]
+
+
+@subkernel
+def _angle(
+    kind: int, near_deg: float, dx: float, dy: float, dz: float, yaw_deg: float
+) -> tuple[float, float, float, float, float]:
+    if kind == AZIMUTH:
+        angle, gx, gy, gz = _azimuth(dx, dy, dz, yaw_deg)
+        return near_deg + _wrap(angle - near_deg), gx, gy, gz, np.sqrt(dx * dx + dy * dy)
+    angle, gx, gy, gz = _elevation(dx, dy, dz, yaw_deg)
+    return angle, gx, gy, gz, np.sqrt(dx * dx + dy * dy + dz * dz)
 
 
 @subkernel
@@ -99,13 +124,13 @@ def _observe(
     value_y: Floats,
     sigma: Floats,
     links: Floats,
+    first_links: Ints,
     out: Records,
 ) -> int:
-    anchors = len(links) // 3
-    gathered_until = np.zeros(anchors, np.int64)  # by reference: its rows before this one are done
+    gathered_until = np.zeros(first_links[TDOA], np.int64)  # by reference: its rows before this one are done
     count = clocks = members = 0
     for i in range(len(time_s)):
-        t, variance, base = time_s[i], sigma[i] * sigma[i], (kind[i] - RANGE) * anchors
+        t, variance, base = time_s[i], sigma[i] * sigma[i], first_links[kind[i]]
         if kind[i] == POSITION:
             _write(out[count], t, value[i], variance, X_AXIS, NONE, NONE, POSITION)
             _write(out[count + 1], t, value_y[i], variance, Y_AXIS, NONE, NONE, POSITION)
@@ -120,7 +145,8 @@ def _observe(
                     clocks, members = clocks + 1, 0
                 clock, members = clocks, members + 1
             variance = variance if variance > 0 else links[link, NOISE_VARIANCE]
-            _write(out[count], t, value[i], variance, link, NONE, clock, kind[i])
+            reading = _wrap(value[i]) if kind[i] == AZIMUTH else value[i]
+            _write(out[count], t, reading, variance, link, NONE, clock, kind[i])
             count += 1
         elif gathered_until[reference[i]] <= i:
             first, j, other = count, i, base + reference[i]
@@ -136,7 +162,7 @@ def _observe(
             shared = variance / 2 if variance > 0 else links[other, NOISE_VARIANCE]
             if count - first == 1:
                 out[first].reference, out[first].clock = other, NONE
-                out[first].variance_m2 += shared
+                out[first].variance += shared
             else:
                 _write(out[count], t, 0.0, shared, other, NONE, clocks, TDOA)
                 count += 1
@@ -147,5 +173,5 @@ def _observe(
 def _write(
     seen: Record, time_s: float, value: float, variance: float, link: int, reference: int, clock: int, kind: int
 ) -> None:
-    seen.time_s, seen.value_m, seen.variance_m2 = time_s, min(max(value, -_FURTHEST_M), _FURTHEST_M), variance
+    seen.time_s, seen.value, seen.variance = time_s, min(max(value, -_WILDEST), _WILDEST), variance
     seen.link, seen.reference, seen.clock, seen.kind = link, reference, clock, kind

@@ -30,6 +30,16 @@ class RangeLaw:
     noise_m: float
 
 
+@dataclass(frozen=True)
+class AngleLaw:
+    """One anchor's angles: reading = scale * angle + offset + noise, where an azimuth is counted from `yaw_deg`."""
+
+    yaw_deg: float  # replaces the site's
+    offset_deg: float
+    scale: float  # negative for a board that counts the other way
+    noise_deg: float
+
+
 @dataclass(frozen=True, eq=False)
 class Spots:
     """One anchor's survey, averaged over small cells. Its residual map is interpolated from these."""
@@ -96,6 +106,7 @@ class Calibration:
     plan: PlanFit | None = None  # `signal` and `shadowing` never assume a plan
     position_sigma_m: float = 0.0  # per axis: how far a map learnt from tracks may be warped
     verdicts: Mapping[str, Verdict] = field(default_factory=dict)  # only anchors with a fault; also among the warnings
-    cross_validated: Mapping[str, float] = field(default_factory=dict)  # RMS by kind's name, in dB or metres
+    cross_validated: Mapping[str, float] = field(default_factory=dict)  # RMS by kind's name, in its unit
     cross_validated_maps_db: Mapping[str, float] = field(default_factory=dict)  # RMS of each kind of map tried
+    angles: Mapping[str, Mapping[str, AngleLaw]] = field(default_factory=dict)  # by kind's name, then by anchor
     anchor_sigma_m: Mapping[str, float] = field(default_factory=dict)  # per axis, of those that were located

@@ -7,9 +7,9 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_kernel
+from radiotrack.measurements.rssi import NEAREST_M
 from radiotrack.models.calibration import SignalLaw
 
-NEAREST_M = 0.5  # closer than this the level is held, as antennas are no longer points
 TYPICAL_LEVEL_DBM = -59.0  # at 1 m from a 0 dBm Bluetooth transmitter; the iBeacon default
 FREE_SPACE_EXPONENT = 2.0
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from radiotrack.arrays import Floats
-from radiotrack.compiled import cache_folder
+from radiotrack.kernel_cache import cache_folder
 
 _MOST_BYTES = 500e6
 
@@ -20,7 +20,7 @@ _MOST_BYTES = 500e6
 def cached(inputs: object, make: Callable[[], Floats]) -> Floats:
     """The array made earlier from equal inputs, or a new one. A cache that fails costs only time."""
     path = cache_folder() / "maps" / f"{hashlib.sha256(_code() + pickle.dumps(inputs)).hexdigest()[:32]}.npy"
-    with suppress(OSError, ValueError, EOFError):
+    with suppress(Exception):  # a damaged file can raise nearly anything
         result = np.load(path)
         path.touch()
         return result

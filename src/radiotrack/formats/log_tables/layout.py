@@ -16,12 +16,17 @@ from radiotrack.formats.parsing.headings import (
     best_column,
     heading,
     kind_named,
+    with_angles_settled,
 )
 from radiotrack.formats.parsing.numbers import NumberReader, unit_scale
 from radiotrack.formats.parsing.positions import PositionColumns, missing_column, only_column
+from radiotrack.measurements.kinds import MEASUREMENTS
 from radiotrack.readings import Kind
 
-_KINDS = "rssi, range, tdoa or pseudorange, with a unit if it is not metres, such as range_mm"
+_KINDS = (
+    ", ".join(each.name for each in MEASUREMENTS.values() if each.has_anchor)
+    + ", with a unit if it is not metres or degrees, such as range_mm"
+)
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ class Layout:
 
 
 def find_layout(chunk: Chunk, source: Input, matcher: AnchorMatcher, is_survey: bool) -> Layout:
-    names = _names(chunk, source, matcher)
+    names = with_angles_settled(_names(chunk, source, matcher))
     headings = [heading(name) for name in names]
     layout = Layout(names, only_column(names, "time", source), best_column(headings, "date"))
     if layout.time is None:
@@ -196,9 +201,10 @@ def _stated_kind(
 ) -> str:
     """A heading for values that name no kind. Only signal strength can be recognised by its look."""
     if stated := source.options.get("kind"):
-        if heading(stated).role not in KIND_OF_ROLE:
+        name = with_angles_settled([stated + f" ({unit})" * bool(unit and heading(stated).unit is None)])[0]
+        if heading(name).role not in KIND_OF_ROLE:
             raise InputError(f"--kind {stated} is not a kind", f"Give {_KINDS}.")
-        return stated + f" ({unit})" * bool(unit and heading(stated).unit is None)
+        return name
     if unit in DECIBELS or (unit is None and is_survey):
         return "rssi"
     if unit is None and layout.reference is None:

@@ -16,11 +16,13 @@ from radiotrack.formats.parsing.headers import not_data
 from radiotrack.formats.parsing.numbers import NumberReader
 from radiotrack.formats.parsing.positions import in_metres, missing_column
 from radiotrack.formats.parsing.times import TimeReader
+from radiotrack.measurements.kinds import by_kind
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import NO_ANCHOR, Clock, Kind, Readings
 from radiotrack.site.site import Site
 
 _UNKNOWN = -2
+_HAS_REFERENCE = by_kind(lambda measurement: measurement.has_reference)
 _MOST_UNKNOWN_IDS = 1000
 
 
@@ -126,7 +128,7 @@ class LogReader:
         anchor = values.anchor
         if not layout.is_wide:
             anchor = self._anchors(chunk, layout.anchor, "anchor", row, ~is_fix, kept)
-        reference = self._anchors(chunk, layout.reference, "reference", row, kind == Kind.TDOA, kept)
+        reference = self._anchors(chunk, layout.reference, "reference", row, _HAS_REFERENCE[kind], kept)
         self._skip_implausible(chunk, values, kept)
         names, codes = ([DEFAULT_DEVICE], np.zeros(len(chunk), int))
         if layout.device is not None:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from radiotrack.arrays import Bools, Floats, Ints
-from radiotrack.formats import limits
+from radiotrack.measurements.kinds import MEASUREMENTS, by_kind, kinds_in
+from radiotrack.measurements.units import DEGREE
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Kind
 
 _STRONGEST_DBM = 20.0  # what a legal transmitter puts out, before any path loss
-_WEAKEST_DBM = -250.0
+_LOWEST, _HIGHEST = by_kind(lambda measurement: measurement.limits).T
 _PLACEHOLDERS = (0.0, 127.0)
 _FILLERS = (100, 127, 255, 999, 9999, 65535, 0, -1, -100, -105, -110, -120, -127, -128, -200, -255, -999, -9999)
 
@@ -43,7 +44,9 @@ class SignalScale:
     def _spanning(cls, weakest: float, strongest: float) -> "SignalScale":
         if strongest <= 0:
             return cls()
-        return cls(tuple(each for each in _PLACEHOLDERS if not weakest - 5 <= each <= strongest + 5), 1000.0)
+        return cls(
+            tuple(each for each in _PLACEHOLDERS if not weakest - 5 <= each <= strongest + 5), _HIGHEST[Kind.RSSI]
+        )
 
     @property
     def is_dbm(self) -> bool:
@@ -51,24 +54,26 @@ class SignalScale:
 
     def faults(self, kind: Ints, value: Floats) -> tuple[Bools, Bools]:
         """Which values are placeholders, and which are impossible."""
-        is_signal, impossible = kind == Kind.RSSI, np.abs(value) > limits.COORDINATE_M
-        if (kind == Kind.PSEUDORANGE).any():  # a clock's offset may be any size
-            impossible &= (kind != Kind.PSEUDORANGE) | (np.abs(value) > 1e18)
+        kind = kind.astype(np.intp)
+        is_signal, impossible = kind == Kind.RSSI, (value < _LOWEST[kind]) | (value > _HIGHEST[kind])
         if not is_signal.any():
             return is_signal, impossible
         placeholder = np.zeros(len(value), bool)
         for each in self.placeholders:
             placeholder |= value == each
-        return is_signal & placeholder, impossible | (is_signal & ((value > self.highest) | (value < _WEAKEST_DBM)))
+        return is_signal & placeholder, impossible | (is_signal & (value > self.highest))
 
 
 def wide_fillers(values: Floats, kind: Kind | None) -> list[float]:
     """The round numbers that a wide table has for "not heard": at an end of its values, and apart or piled up."""
     levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     fillers: list[float] = []
+    lowest, highest = (-1.0, 1.0) if kind == Kind.TDOA else (np.inf, -np.inf)  # the span of ordinary values
+    if kind is not None and MEASUREMENTS[kind].unit is DEGREE:
+        lowest, highest = MEASUREMENTS[kind].limits
     for ends in (slice(None, None, -1), slice(None)):
         level, count = levels[ends], counts[ends]
-        while len(level) > 1 and level[0] in _FILLERS and not (kind == Kind.TDOA and abs(level[0]) <= 1):
+        while len(level) > 1 and level[0] in _FILLERS and not lowest <= level[0] <= highest:
             gap = abs(level[0] - level[1])
             is_apart = gap > (5 if kind == Kind.RSSI else 0.2 * abs(level[0]))
             if not (is_apart or count[0] > 5 * count[1:4].max()):
@@ -76,3 +81,9 @@ def wide_fillers(values: Floats, kind: Kind | None) -> list[float]:
             fillers.append(float(level[0]))
             level, count = level[1:], count[1:]
     return fillers
+
+
+def seem_radians(kind: Ints, value: Floats) -> bool:
+    """Whether there are many angles, none beyond one turn in radians, and finer than boards report degrees."""
+    angles = value[np.isin(kind, list(kinds_in(DEGREE))) & np.isfinite(value)]
+    return bool(len(angles) >= 10 and np.quantile(np.abs(angles), 0.99) <= 2 * np.pi and (angles % 0.5 != 0).any())

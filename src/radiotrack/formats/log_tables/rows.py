@@ -14,8 +14,16 @@ from radiotrack.formats import limits, skipped_rows
 from radiotrack.formats.ids import DEFAULT_DEVICE, AnchorMatcher, anchor_matcher, cleaned
 from radiotrack.formats.inputs import quoted, some
 from radiotrack.formats.log_tables.plausible import SignalScale
-from radiotrack.formats.parsing.headings import KIND_OF_ROLE, UNITS_OF_ROLE, heading, kind_named
+from radiotrack.formats.parsing.headings import (
+    KIND_OF_ROLE,
+    UNITS_OF_ROLE,
+    heading,
+    kind_named,
+    unit_of_sigma,
+    with_angles_settled,
+)
 from radiotrack.formats.parsing.times import LATEST_S, epoch_seconds
+from radiotrack.measurements.kinds import MEASUREMENTS
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import NO_ANCHOR, Clock, Kind, Log, Readings
 from radiotrack.site.site import Site
@@ -58,7 +66,9 @@ def read_rows(rows: Iterable[Mapping[str, Any]], site: Site, calibration: Calibr
     for reason, bad in ((skipped_rows.PLACEHOLDER, placeholder), (skipped_rows.IMPOSSIBLE, impossible & ~placeholder)):
         if bad.any():
             if strict and reason == skipped_rows.IMPOSSIBLE:
-                raise InputError(f"row {numbers[bad][0]:.0f}: {reason}: {value[bad][0]:g}", "Give dBm or metres.")
+                raise InputError(
+                    f"row {numbers[bad][0]:.0f}: {reason}: {value[bad][0]:g}", "Give dBm, metres or degrees."
+                )
             skipped[reason], details[reason] = int(bad.sum()), {f"{each:g}": None for each in value[bad]}
     is_link, kept = device_column < 0, ~(placeholder | impossible)
     device_column = np.where(is_link, -1 - device_column, device_column)
@@ -83,7 +93,8 @@ _Cells = dict[str, tuple[Any, float | None]]  # by role: the value, and its key'
 @lru_cache(maxsize=256)
 def _roles(keys: tuple[Any, ...]) -> list[tuple[Any, str, float | None]]:
     """Each known key with its role and factor, the best name of a role last."""
-    known = [(key, found) for key in keys if (found := heading(str(key))).role not in (None, "flight", "round trip")]
+    headings = zip(keys, map(heading, with_angles_settled([str(key) for key in keys])), strict=True)
+    known = [(key, found) for key, found in headings if found.role not in (None, "flight", "round trip")]
     return [
         (key, found.role or "", found.unit and UNITS_OF_ROLE.get(found.role or "", {}).get(found.unit, math.nan))  # type: ignore[misc]
         for key, found in sorted(known, key=lambda pair: -pair[1].rank)
@@ -166,12 +177,13 @@ def _readings(cells: _Cells, site: Site, matcher: AnchorMatcher) -> list[tuple[i
     if not kinds:
         raise _Skip(skipped_rows.BAD_KIND, quoted(str(cells["kind"][0])) if "kind" in cells else "there is none")
     anchor, readings = _anchor(cells, "anchor", matcher), []
+    sigma_unit = unit_of_sigma(kinds.values()) if len(kinds) > 1 else None
     for role, kind in kinds.items():
-        reference = _anchor(cells, "reference", matcher) if kind == Kind.TDOA else NO_ANCHOR
+        reference = _anchor(cells, "reference", matcher) if MEASUREMENTS[kind].has_reference else NO_ANCHOR
         if reference == anchor:
             raise _Skip(skipped_rows.SAME_ANCHOR, quoted(site.anchor_ids[anchor]))
         own_sigma = sigma if "sigma" not in cells or cells["sigma"][1] else sigma * (cells.get(role, (0, 1))[1] or 1)
-        own_sigma = math.nan if kind == Kind.RSSI and len(kinds) > 1 else own_sigma
+        own_sigma = own_sigma if sigma_unit in (None, MEASUREMENTS[kind].unit) else math.nan
         readings.append((anchor, int(kind), _number(cells, role), 0.0, reference, own_sigma))
     return readings
 

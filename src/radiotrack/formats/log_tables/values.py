@@ -9,13 +9,16 @@ from radiotrack.formats import skipped_rows
 from radiotrack.formats.ids import distinct
 from radiotrack.formats.inputs import Chunk, Input, quoted
 from radiotrack.formats.log_tables.layout import Layout, Measure
-from radiotrack.formats.log_tables.plausible import wide_fillers
-from radiotrack.formats.parsing.headings import DECIBELS, DISTANCES, heading, kind_named
+from radiotrack.formats.log_tables.plausible import seem_radians, wide_fillers
+from radiotrack.formats.parsing.headings import heading, kind_named, unit_of_sigma
 from radiotrack.formats.parsing.numbers import NumberReader, unit_scale
 from radiotrack.formats.parsing.positions import in_metres, missing_column
+from radiotrack.measurements.kinds import by_kind
+from radiotrack.measurements.units import METRE
 from radiotrack.readings import NO_ANCHOR, Kind
 
 _NO_KIND = -1
+_IS_DISTANCE = np.append(by_kind(lambda each: each.unit is METRE and each.has_anchor), False)  # the last for _NO_KIND
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,7 @@ class ValueReader:
     def __init__(self, layout: Layout, source: Input, numbers: NumberReader, account: skipped_rows.SkippedRows) -> None:
         self._layout, self._source, self._numbers, self._skipped = layout, source, numbers, account
         self._fillers: dict[tuple[Kind | None, float], list[float]] | None = None
-        self._sizes_checked = False
+        self._sizes_checked = self._angles_checked = False
 
     def without_numbers(self, chunk: Chunk) -> Bools:
         read = [self._numbers.read(chunk, each.column, each.name)[0] for each in self._layout.measures]
@@ -54,15 +57,15 @@ class ValueReader:
         """Everything but position fixes. Rows of an unknown kind or unit are skipped."""
         layout = self._layout
         self._row_kind = self._kinds(chunk, kept)
-        row_scale = self._row_scales(chunk, kept)
+        row_units = self._row_units(chunk, kept)
         read = []
         for measure in layout.measures:
             kind = self._kind_of(measure, len(chunk))
             scale: float | Floats = measure.scale
-            if row_scale is not None and heading(measure.name).unit is None:
-                scale = row_scale
-            if np.ndim(scale) or scale != 1:
-                scale = np.where(kind == Kind.RSSI, 1.0, scale)
+            if row_units is not None and heading(measure.name).unit is None:
+                scale = np.nan_to_num(row_units[0][row_units[1], kind], nan=1.0)
+            elif measure.kind is None and scale != 1:  # a column of several kinds, not all of which have its unit
+                scale = np.nan_to_num(_factors(heading(measure.name).unit or "")[kind], nan=1.0)
             read.append((measure, kind, scale, *self._numbers.read(chunk, measure.column, measure.name, scale)))
         if self._fillers is None:
             self._fillers = self._find_fillers([(measure, value) for measure, _, _, value, _ in read])
@@ -83,6 +86,8 @@ class ValueReader:
                 parts[-1].sigma[:] = self._sigma_of(sigma, kind, scale)[rows]
             if measure.kind in (None, Kind.RANGE) and not self._sizes_checked and heading(measure.name).unit is None:
                 self._check_size(measure, value[filled & (kind == Kind.RANGE)])
+            if not self._angles_checked and row_units is None and heading(measure.name).unit is None:
+                self._check_angles(measure, kind[rows], value[rows])
         if not layout.measures and layout.kind is not None and unused.any():
             raise missing_column(layout.names, "value", "Only a position needs none.", self._source)
         if layout.measures and not layout.is_wide:
@@ -136,21 +141,22 @@ class ValueReader:
             return self._row_kind
         if measure.kind == Kind.RANGE and all(each.kind in (Kind.RANGE, Kind.RSSI) for each in self._layout.measures):
             # A `kind` column says what sort of distance stands in a column called `distance`.
-            return np.where(self._row_kind > Kind.RANGE, self._row_kind, np.int8(Kind.RANGE))
+            return np.where(_IS_DISTANCE[self._row_kind], self._row_kind, np.int8(Kind.RANGE))
         return np.full(count, measure.kind, np.int8)
 
-    def _row_scales(self, chunk: Chunk, kept: Bools) -> Floats | None:
+    def _row_units(self, chunk: Chunk, kept: Bools) -> tuple[Floats, Ints] | None:
+        """From a `unit` column: the `_factors` of each unit in it, and each row's unit."""
         if (column := self._layout.unit) is None:
             return None
-        texts, codes = distinct(chunk.columns[column])
-        known = {"": 1.0, **DISTANCES, **DECIBELS}
-        scale = np.array([known.get(text.strip().lower(), np.nan) for text in texts])[codes]
         if all(measure.kind == Kind.RSSI or heading(measure.name).unit for measure in self._layout.measures):
             return None
-        self._skipped.skip(
-            skipped_rows.BAD_UNIT, np.isnan(scale), kept, chunk.lines, lambda row: chunk.cell(column, row)
-        )
-        return scale
+        texts, codes = distinct(chunk.columns[column])
+        factors = np.array([_factors(text.strip().lower()) for text in texts])
+        unknown = np.isnan(factors).all(axis=1)[codes]
+        if any(measure.kind is None for measure in self._layout.measures):
+            unknown |= np.isnan(factors[codes, self._row_kind]) & (self._row_kind > Kind.RSSI)
+        self._skipped.skip(skipped_rows.BAD_UNIT, unknown, kept, chunk.lines, lambda row: chunk.cell(column, row))
+        return factors, codes
 
     def _sigma(self, chunk: Chunk, column: int, kept: Bools) -> Floats:
         name = self._layout.names[column]
@@ -160,12 +166,13 @@ class ValueReader:
         return np.where((sigma > 0) & np.isfinite(sigma), sigma, np.nan)
 
     def _sigma_of(self, sigma: Floats, kind: Ints, scale: float | Floats) -> Floats:
-        """Without a unit, a deviation has its value's. Beside both a distance and an RSSI, it is the distance's."""
+        """Without a unit, a deviation has its value's. Beside columns in several units, it is the distance's."""
         found = heading(self._layout.names[self._layout.sigma or 0])
         if found.unit is not None:
-            return np.where((kind == Kind.RSSI) == (found.unit in DECIBELS), sigma, np.nan)
-        has_both = len({measure.kind == Kind.RSSI for measure in self._layout.measures}) > 1
-        return np.where((kind == Kind.RSSI) & has_both, np.nan, sigma * scale)
+            return np.where(np.isnan(_factors(found.unit)[kind]), np.nan, sigma)
+        owner = unit_of_sigma(measure.kind for measure in self._layout.measures)
+        applies = np.append(by_kind(lambda each: owner in (None, each.unit)), False)
+        return np.where(applies[kind], sigma * scale, np.nan)
 
     def _find_fillers(self, read: list[tuple[Measure, Floats]]) -> dict[tuple[Kind | None, float], list[float]]:
         found = {}
@@ -192,6 +199,20 @@ class ValueReader:
             if (ranges_m % 1 == 0).all():
                 raise self._source.error(cause, remedy)
             self._source.warn(f"{cause}. They were read as metres. {remedy}")
+
+    def _check_angles(self, measure: Measure, kind: Ints, value: Floats) -> None:
+        if measure.kind not in (Kind.RSSI, Kind.RANGE) and seem_radians(kind, value):
+            self._angles_checked = True
+            stem = "value" if measure.kind is None else measure.kind.name.lower()
+            self._source.warn(
+                "the angles all lie within 6.3 of zero, so they may be radians. They were read as degrees. "
+                f"If they are radians, name the column {stem}_rad, or do so in --columns."
+            )
+
+
+def _factors(unit: str) -> Floats:
+    """For each kind and lastly _NO_KIND, what a value in this unit is multiplied by; NaN where it is not the kind's."""
+    return np.append(by_kind(lambda each: each.unit.factors.get(unit, np.nan) if unit else 1.0), np.nan)
 
 
 def _values(

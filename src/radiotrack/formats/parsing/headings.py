@@ -2,41 +2,17 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from radiotrack.measurements.kinds import MEASUREMENTS
+from radiotrack.measurements.units import ANGLES, DECIBEL, DECIBELS, DEGREES, DISTANCES, METRE, METRES, SECONDS, Unit
 from radiotrack.readings import Kind
 
-LIGHT_MPS = 299_792_458.0
-
-
-def _units(*groups: tuple[str, float]) -> dict[str, float]:
-    return {name: scale for names, scale in groups for name in names.split()}
-
-
-METRES = _units(
-    ("m meter meters metre metres", 1.0),
-    ("cm centimeters centimetres", 0.01),
-    ("mm millimeters millimetres", 0.001),
-    ("dm", 0.1),
-    ("km", 1000.0),
-    ("ft feet foot", 0.3048),
-    ("in inch inches", 0.0254),
-)
-SECONDS = _units(
-    ("s sec secs second seconds", 1.0),
-    ("ms msec millis milliseconds", 1e-3),
-    ("us μs usec micros microseconds", 1e-6),
-    ("ns nsec nanos nanoseconds", 1e-9),
-    ("ps", 1e-12),
-    ("min minutes", 60.0),
-    ("h hours", 3600.0),
-    ("days", 86400.0),
-)
-DISTANCES = METRES | {name: LIGHT_MPS * scale for name, scale in SECONDS.items() if scale <= 1}  # or times of flight
-DECIBELS = _units(("db dbm dbfs", 1.0))
-DEGREES = _units(("° deg degree degrees", 1.0))
-UNITS = {*DISTANCES, *SECONDS, *DECIBELS, *DEGREES}
+_ANCHORED = {each.name: each for each in MEASUREMENTS.values() if each.has_anchor}
+_KIND_UNITS = {name: factor for each in MEASUREMENTS.values() for name, factor in each.unit.factors.items()}
+UNITS = {*_KIND_UNITS, *SECONDS}
 
 # Each role's names in lower case without punctuation. Where two columns share a role, the earlier name wins.
 _NAMES = {
@@ -52,12 +28,8 @@ _NAMES = {
     "value": "value val reading measurement",
     "unit": "unit units",
     "sigma": "sigma std stddev stdev sd standarddeviation rangestd distancestd distancestddev",
-    "rssi": "rssi rss signal signalstrength signallevel rssivalue rsrp rxpower",
-    "range": "range distance dist twr",
     "flight": "tof timeofflight",
     "round trip": "rtt roundtriptime",
-    "tdoa": "tdoa distancediff distancedifference rangediff rangedifference",
-    "pseudorange": "pseudorange",
     "x": "x posx xpos positionx xposition xcoord xcoordinate locx east easting",
     "y": "y posy ypos positiony yposition ycoord ycoordinate locy north northing",
     "z": "z posz zpos positionz zposition zcoord zcoordinate locz height altitude alt elevation",
@@ -74,26 +46,20 @@ _NAMES = {
     "floor": "floor floorname floorid storey",
     "yaw": "yaw facing",
     "rest": "rest pause",
+    **{role: " ".join(each.names) for role, each in _ANCHORED.items()},  # last, so that a bare `elevation` is z
 }
 _ID_ENDINGS = ("", "id", "mac", "address", "addr", "macaddress", "name", "no", "number")
 ID_ROLES = ("anchor", "device", "either")
-KIND_OF_ROLE = {
-    "rssi": Kind.RSSI,
-    "range": Kind.RANGE,
-    "flight": Kind.RANGE,
-    "round trip": Kind.RANGE,
-    "tdoa": Kind.TDOA,
-    "pseudorange": Kind.PSEUDORANGE,
-}
+KIND_OF_ROLE = {role: each.kind for role, each in _ANCHORED.items()} | {"flight": Kind.RANGE, "round trip": Kind.RANGE}
 UNITS_OF_ROLE = {
     "time": SECONDS,
     "rest": SECONDS,
-    "rssi": DECIBELS,
     "lat": DEGREES,
     "lon": DEGREES,
     "yaw": DEGREES,
-    **dict.fromkeys(("value", "sigma"), DISTANCES | DECIBELS),
-    **dict.fromkeys(("range", "flight", "round trip", "tdoa", "pseudorange"), DISTANCES),
+    **dict.fromkeys(("value", "sigma"), _KIND_UNITS),
+    **dict.fromkeys(("flight", "round trip"), DISTANCES),
+    **{role: dict(each.unit.factors) for role, each in _ANCHORED.items()},
     **dict.fromkeys(("x", "y", "z", "x1", "y1", "x2", "y2", "radius95"), METRES),
 }
 _ROLES = {
@@ -122,6 +88,10 @@ def heading(text: str) -> Heading:
     if bracketed := _BRACKETED.fullmatch(text):
         text, unit = bracketed[1], bracketed[2].lower().removeprefix("in ") or None
     name = "".join(re.findall(r"[^\W_]", text.lower()))
+    if name == "elevation" and unit in ANGLES:
+        return Heading(name, unit)
+    if name.startswith("elevation") and name.removeprefix("elevation") in ANGLES:
+        return Heading("elevation", name.removeprefix("elevation"))
     if name in _ROLES:
         return Heading(_ROLES[name][0], unit, _ROLES[name][1])
     if name in DECIBELS:
@@ -138,11 +108,43 @@ def heading(text: str) -> Heading:
 
 
 def kind_named(text: str) -> Kind | None:
-    """The kind that a cell of the `kind` column names. One with a unit is not a kind."""
+    """The kind that a cell of the `kind` column names. One with a unit other than its own is not a kind."""
+    for each in MEASUREMENTS.values():
+        if text.strip().lower() in each.names:
+            return each.kind
     found = heading(text)
-    if found.role in ("rssi", "range", "tdoa", "pseudorange") and (found.unit is None or found.role == "rssi"):
+    if found.role in _ANCHORED and (found.unit is None or _ANCHORED[found.role].unit.factors.get(found.unit) == 1):
         return KIND_OF_ROLE[found.role]
-    return Kind.POSITION if text.strip().lower() in ("position", "pos", "fix", "gps", "gnss") else None
+    return None
+
+
+def with_angles_settled(names: Sequence[str]) -> tuple[str, ...]:
+    """A log's column names, where those that may or may not be angles of arrival say which they are.
+
+    A bare `elevation` is an angle beside an azimuth or by itself, and otherwise a height. Beside coordinates and no
+    anchor, an `azimuth` is a compass heading.
+    """
+    roles = [heading(name).role for name in names]
+    has_coordinates = "x" in roles or "lat" in roles
+    if has_coordinates and "anchor" not in roles and "kind" not in roles:
+        return tuple(
+            f"{name} of the device" if role in ("azimuth", "elevation") else name
+            for name, role in zip(names, roles, strict=True)
+        )
+    if "azimuth" not in roles and (has_coordinates or any(role in (*KIND_OF_ROLE, "value") for role in roles)):
+        return tuple(names)
+    return tuple(f"{name} (deg)" if name.strip().lower() == "elevation" else name for name in names)
+
+
+def unit_of_sigma(kinds: Iterable[Kind | None]) -> Unit | None:
+    """Whose deviation a bare `sigma` is beside columns of these kinds, or None if it is every reading's.
+
+    A kind of None stands for a `value` column, which is taken to hold distances.
+    """
+    units = {METRE if kind is None else MEASUREMENTS[kind].unit for kind in kinds}
+    if len(units) < 2:
+        return None
+    return METRE if METRE in units else min(units - {DECIBEL}, key=lambda unit: unit.symbol)
 
 
 def best_column(headings: list[Heading], role: str) -> int | None:

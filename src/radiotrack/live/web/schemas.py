@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
+from radiotrack.readings import Kind
+
 Metres = Annotated[float, Field(allow_inf_nan=False, ge=-1e9, le=1e9)]
 
 
@@ -13,7 +15,7 @@ class LogRow(BaseModel):
     time: float | str | None = Field(None, description="Epoch seconds or ISO 8601; by default, now.")
     device: str = "device"
     anchor: str | None = None
-    kind: Literal["rssi", "range", "tdoa", "pseudorange", "position"]
+    kind: str = Field(json_schema_extra={"enum": [kind.name.lower() for kind in Kind]})
     value: float | None = None
     reference: str | None = None
     sigma: float | None = None

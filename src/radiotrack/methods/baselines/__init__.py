@@ -1,10 +1,12 @@
 """Plain textbook trackers, to compare others with."""
 
+from radiotrack.measurements.kinds import kinds_in
+from radiotrack.measurements.units import DECIBEL, METRE
 from radiotrack.methods.baselines.kalman import KalmanSettings, KalmanTracker, UnscentedTracker
 from radiotrack.methods.baselines.least_squares import LeastSquaresSettings, LeastSquaresTracker
 from radiotrack.methods.protocol import Method
-from radiotrack.readings import Kind
 
+_KINDS = kinds_in(DECIBEL, METRE)
 _KALMAN = (
     " The velocity is constant but for white acceleration, and each reading is taken at its own time with Gaussian"
     " noise. Pseudoranges, and time differences that share a reference, have a clock state for each epoch."
@@ -14,7 +16,7 @@ _KALMAN = (
 METHODS = {
     "ekf": Method(
         "A plain extended Kalman filter",
-        frozenset(Kind),
+        _KINDS,
         KalmanTracker,
         KalmanSettings,
         smooths=True,
@@ -22,7 +24,7 @@ METHODS = {
     ),
     "ukf": Method(
         "A plain unscented Kalman filter",
-        frozenset(Kind),
+        _KINDS,
         UnscentedTracker,
         KalmanSettings,
         smooths=True,
@@ -30,7 +32,7 @@ METHODS = {
     ),
     "least-squares": Method(
         "Multilateration over a short window, with no model of motion",
-        frozenset(Kind),
+        _KINDS,
         LeastSquaresTracker,
         LeastSquaresSettings,
         description=(

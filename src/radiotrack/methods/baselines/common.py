@@ -8,10 +8,10 @@ import numpy as np
 from radiotrack.arrays import Floats
 from radiotrack.estimators.first_fix import Fix, first_fix
 from radiotrack.findings import Findings
-from radiotrack.measurements.observations import link_table
 from radiotrack.methods.base.gaussian import GaussianTracker
 from radiotrack.methods.protocol import Context
 from radiotrack.models.geometry import span_m
+from radiotrack.models.links import link_table
 from radiotrack.readings import Kind, Readings
 
 NO_LAWS = np.zeros((0, 5))

@@ -11,7 +11,8 @@ from radiotrack.errors import InputError
 from radiotrack.estimators.first_fix import Fix
 from radiotrack.estimators.multilateration import WORK_ROWS, count_unknowns, fit_point, residual_of
 from radiotrack.filters.kalman import cholesky, cholesky_solve
-from radiotrack.measurements.observations import OBSERVATION, OFFSET, RANGE, RSSI, SCALE, Records, observe
+from radiotrack.measurements.links import OFFSET, SCALE
+from radiotrack.measurements.observations import OBSERVATION, RANGE, RSSI, Records, observe
 from radiotrack.methods.base.gaussian import row_table, table_rows
 from radiotrack.methods.baselines.common import Baseline
 from radiotrack.methods.protocol import setting

@@ -10,7 +10,8 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.filters.simd import aligned_copy, aligned_zeros, whole_lanes
-from radiotrack.measurements.observations import LINK_KINDS, NONE, OFFSET, OFFSET_VARIANCE, RANGE, Records
+from radiotrack.measurements.links import LINK_KINDS, OFFSET, OFFSET_VARIANCE
+from radiotrack.measurements.observations import NONE, RANGE, Records
 from radiotrack.methods.auto.ranging.records import KIND, SEAT, STATUS
 from radiotrack.models.geometry import span_m
 from radiotrack.readings import Kind

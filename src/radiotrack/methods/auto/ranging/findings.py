@@ -4,7 +4,7 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.findings import Findings
-from radiotrack.measurements.observations import LINK_KINDS, OFFSET
+from radiotrack.measurements.links import LINK_KINDS, OFFSET
 from radiotrack.methods.auto.ranging.belief import Belief
 from radiotrack.readings import Kind
 from radiotrack.site.site import Site

@@ -4,7 +4,8 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.estimators.multilateration import find_places
-from radiotrack.measurements.observations import OFFSET_VARIANCE, RANGE, Records
+from radiotrack.measurements.links import OFFSET_VARIANCE
+from radiotrack.measurements.observations import RANGE, Records
 from radiotrack.methods.auto.ranging.belief import NEVER, Belief, copy_of, shift_ranges
 from radiotrack.methods.auto.ranging.filter import follow, foresee
 from radiotrack.methods.auto.ranging.manoeuvres import USUAL

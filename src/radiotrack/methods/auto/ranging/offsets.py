@@ -10,7 +10,8 @@ import numpy as np
 
 from radiotrack.arrays import Floats, Ints
 from radiotrack.estimators.multilateration import find_places
-from radiotrack.measurements.observations import LINK_KINDS, NOISE_VARIANCE, OFFSET, OFFSET_VARIANCE, PSEUDORANGE, RANGE
+from radiotrack.measurements.links import LINK_KINDS, NOISE_VARIANCE, OFFSET, OFFSET_VARIANCE
+from radiotrack.measurements.observations import PSEUDORANGE, RANGE
 from radiotrack.methods.auto.ranging.review import Review, Rival
 
 MODERATE_WIDTHS = 5.0

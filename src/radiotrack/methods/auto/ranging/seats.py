@@ -5,7 +5,8 @@ import math
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_subkernel
 from radiotrack.filters.wide import Slope, scale_pair
-from radiotrack.measurements.observations import NOISE_VARIANCE, OFFSET, OFFSET_VARIANCE, RANGE, Record, Records
+from radiotrack.measurements.links import LINK_KIND, NOISE_VARIANCE, OFFSET, OFFSET_VARIANCE
+from radiotrack.measurements.observations import RANGE, Record, Records
 
 OFFSET_S = 1500.0  # the memory of an offset
 CALIBRATED_WIDTHS = 0.2  # what a calibration leaves of it, in widths of the noise
@@ -41,7 +42,7 @@ def age_link(
     covariances: Floats,
 ) -> tuple[float, float]:
     """Bring a link's two errors, from `state` on, up to this time, seating it if need be. Returns what each kept."""
-    widths = status.offset_widths * (CLOCKED_SHARE if link >= len(links) // 3 else 1.0)
+    widths = status.offset_widths * (CLOCKED_SHARE if links[link, LINK_KIND] != RANGE else 1.0)
     offset_m2 = (CALIBRATED_WIDTHS if links[link, NOISE_VARIANCE] > 0 else widths) ** 2 * white_m2
     large_m2 = links[link, OFFSET_VARIANCE]
     if seat.link != link:

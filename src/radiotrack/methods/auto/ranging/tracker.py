@@ -7,7 +7,8 @@ from radiotrack.compiled import kernel
 from radiotrack.estimators.first_fix import Fix, first_fix
 from radiotrack.estimators.multilateration import find_places
 from radiotrack.findings import Findings
-from radiotrack.measurements.observations import OBSERVATION, OFFSET_VARIANCE, Records, link_table, observe
+from radiotrack.measurements.links import OFFSET_VARIANCE
+from radiotrack.measurements.observations import OBSERVATION, Records, observe
 from radiotrack.methods.auto.ranging.belief import MOST_SEATS, blank_belief
 from radiotrack.methods.auto.ranging.findings import ranging_findings
 from radiotrack.methods.auto.ranging.follower import HISTORY, Follower
@@ -15,6 +16,7 @@ from radiotrack.methods.base.gaussian import GaussianTracker, chunks, row_table,
 from radiotrack.methods.protocol import Context
 from radiotrack.models.calibration import Calibration
 from radiotrack.models.geometry import span_m
+from radiotrack.models.links import link_table
 from radiotrack.readings import Readings
 from radiotrack.tracks import Rows
 

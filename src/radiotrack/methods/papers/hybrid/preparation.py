@@ -7,8 +7,9 @@ import numpy as np
 
 from radiotrack.estimators.noise_scale import Scatter
 from radiotrack.findings import Findings
-from radiotrack.measurements.observations import NOISE_VARIANCE, OFFSET, RANGE, SCALE, link_table
+from radiotrack.measurements.links import BLOCK_OF_KIND, NOISE_VARIANCE, OFFSET, SCALE
 from radiotrack.methods.protocol import Context
+from radiotrack.models.links import link_table
 from radiotrack.readings import Kind, Readings
 
 
@@ -20,7 +21,7 @@ class Preparation:
 
     def prepare(self, readings: Readings) -> Readings:
         """Pseudoranges become differences from the first of their time, which stays as a difference from itself."""
-        first_link = (readings.kind.astype(int) - RANGE) * self.anchors
+        first_link = BLOCK_OF_KIND[readings.kind] * self.anchors
         own, other = self.links[first_link + readings.anchor].T, self.links[first_link + readings.reference].T
         other = np.where(readings.kind == Kind.TDOA, other, 0.0)
         value = (readings.value - own[OFFSET] + other[OFFSET]) / own[SCALE]
