@@ -101,7 +101,7 @@ def test_bad_anchors(tmp_path, text, message):
         ("bounds: [[0, 0], [0, 5]]", "no area"),
         ("origin: {lat: 48.1}", "origin: lon"),
         ("motion: fly", "`walk` or `vehicle`"),
-        ("version: 2", "Upgrade"),
+        ("version: 3", "Upgrade"),
         ("bounds: [[0, 0]", "not valid YAML"),
     ],
 )

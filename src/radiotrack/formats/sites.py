@@ -28,9 +28,11 @@ from radiotrack.formats.yaml_lines import at_line, line_of
 from radiotrack.site.frame import GeoFrame
 from radiotrack.site.site import DEFAULT_HEIGHT_M, Site
 
-VERSION = 1
-_PLAN_KEYS = ("walls", "rooms", "occupancy", "stairs", "floors")
-_KEYS = ("version", "anchors", "bounds", "height", "origin", "motion", *_PLAN_KEYS)
+VERSION = 2
+_VERSIONS = ("1", "1.0", "2", "2.0")
+_PLAN_KEYS = ("walls", "rooms", "occupancy", "stairs", "floors", "picture", "doors", "walls_from_rooms")
+_SERVICE_KEYS = ("devices", "exclude_devices", "anchor_names")  # which `serve` alone reads
+_KEYS = ("version", "anchors", "bounds", "height", "origin", "motion", *_PLAN_KEYS, *_SERVICE_KEYS)
 _ORIGIN_KEYS = ("lat", "lon", "rotation")
 _LENGTH = re.compile(r"(.*?\d\.?)\s*([a-z]*)")
 
@@ -46,10 +48,10 @@ def load_site(path: Source, **options: Unpack[ReadOptions]) -> Site:
     return replace(site, warnings=(*source.warnings, *site.warnings))
 
 
-def site_from_yaml(raw: Any, path: Path, **options: Unpack[ReadOptions]) -> Site:
-    """The site that some YAML in the file at `path` describes."""
+def site_from_yaml(raw: Any, path: Path, *, may_be_empty: bool = False, **options: Unpack[ReadOptions]) -> Site:
+    """The site that some YAML in the file at `path` describes. While it is being set up, it may have no anchors."""
     try:
-        return _from_yaml(raw, path, options)
+        return _from_yaml(raw, path, options, may_be_empty)
     except InputError as problem:
         if problem.file not in (None, "the anchors"):
             raise
@@ -62,7 +64,8 @@ def write_site(site: Site, folder: str | PathLike[str]) -> Path:
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     write_table(anchor_table(site), folder / "anchors.csv")
-    raw: dict[str, Any] = {"version": VERSION, "anchors": "anchors.csv"}
+    version = VERSION if any(floor.picture for floor in site.floors) else 1  # which older releases can read
+    raw: dict[str, Any] = {"version": version, "anchors": "anchors.csv"}
     if site.bounds_m is not None:
         raw["bounds"] = site.bounds_m.tolist()
     raw |= {"height": "free" if site.height_m is None else float(site.height_m), "motion": site.motion}
@@ -104,7 +107,7 @@ def _is_yaml(path: Path) -> bool:
     return re.search(rb'(?m)^\W{0,3}anchors: |^\W{0,3}anchors:\s*$|"anchors"\s*:', head) is not None
 
 
-def _from_yaml(raw: Any, path: Path, options: ReadOptions) -> Site:
+def _from_yaml(raw: Any, path: Path, options: ReadOptions, may_be_empty: bool) -> Site:
     if not isinstance(raw, dict):
         raise InputError("this is not a site", "It needs a line such as `anchors: anchors.csv`.")
     if "nodes" in raw and "anchors" not in raw:
@@ -112,10 +115,10 @@ def _from_yaml(raw: Any, path: Path, options: ReadOptions) -> Site:
 
         return site_from_companion(raw, path)
     written, raw = raw, _known_keys(raw, _KEYS, "site")
-    if raw.get("version", str(VERSION)) not in (str(VERSION), f"{VERSION}.0"):
-        cause = f"the site has format version {quoted(str(raw['version']))}, and this radiotrack reads {VERSION}"
+    if raw.get("version", "1") not in _VERSIONS:
+        cause = f"the site has format version {quoted(str(raw['version']))}, and this radiotrack reads up to {VERSION}"
         raise InputError(cause, "Upgrade radiotrack.", None, line_of(written, "version"))
-    if not raw.get("anchors"):
+    if not raw.get("anchors") and not (may_be_empty and raw.get("anchors") == []):
         raise InputError("the site has no anchors", "Add a line such as `anchors: anchors.csv`.")
     table = beside(path.parent, raw["anchors"]) if isinstance(raw["anchors"], str) else inline_anchors(raw["anchors"])
     if isinstance(table, Path) and not table.exists():
@@ -126,8 +129,9 @@ def _from_yaml(raw: Any, path: Path, options: ReadOptions) -> Site:
         with at_line(written, key):
             return read(raw[key]) if key in raw else default
 
+    frame = value_of("origin", _origin)
     site = replace(
-        read_anchors(table, value_of("origin", _origin), options),
+        read_anchors(table, frame, options) if table else Site((), np.empty((0, 3)), frame=frame),
         height_m=value_of("height", _height, DEFAULT_HEIGHT_M),
         bounds_m=value_of("bounds", _bounds),
         motion=value_of("motion", _motion, "walk"),

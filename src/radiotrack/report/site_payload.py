@@ -2,12 +2,14 @@
 
 import base64
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from radiotrack.arrays import Floats
-from radiotrack.site.plan import Floor, Occupancy, Room
+from radiotrack.formats.plans.pictures import encode_file
+from radiotrack.site.plan import Floor, Occupancy, Picture, Room
 from radiotrack.site.site import Site
 
 OCCUPANCY_PIXELS = 1200  # along the longer side; more than a screen shows
@@ -17,19 +19,21 @@ SMALLEST_VIEW_M = 0.5
 def site_payload(site: Site, points_m: Floats | None = None) -> dict[str, Any]:
     """Plain lists and numbers, in the site's metres. The extent also holds any (n, 2) points given."""
     anchors = zip(site.anchor_ids, _listed(site.anchors_m), site.floor_at(site.anchors_m[:, 2]).tolist(), strict=True)
+    placed = compress(anchors, site.placed)
     first_rooms = np.cumsum([0, *(len(floor.rooms) for floor in site.floors)]).tolist()
     return {
         "extent": _listed(view_extent_m(site, points_m)),
         "bounds": None if site.bounds_m is None else _listed(site.bounds_m),
-        "anchors": [{"id": name, "x": x, "y": y, "z": z, "floor": floor} for name, (x, y, z), floor in anchors],
+        "anchors": [{"id": name, "x": x, "y": y, "z": z, "floor": floor} for name, (x, y, z), floor in placed],
         "rooms": list(site.room_names),
         "floors": [_floor(floor, first) for floor, first in zip(site.floors, first_rooms, strict=False)],
     }
 
 
 def view_extent_m(site: Site, points_m: Floats | None = None) -> Floats:
-    """The box around the anchors, bounds, plan and points. It has an area even where they lie in a line."""
-    parts = [site.anchors_m[:, :2], site.bounds_m, points_m, *(floor.points_m() for floor in site.floors)]
+    """The box around the anchors, bounds, plan, pictures and points. It has an area even where they lie in a line."""
+    parts = [site.anchors_m[site.placed, :2], site.bounds_m, points_m, *(floor.points_m() for floor in site.floors)]
+    parts += [floor.picture.corners_m() for floor in site.floors if floor.picture]
     points = np.concatenate([part for part in parts if part is not None])
     if len(points) == 0:
         points = np.zeros((1, 2))
@@ -55,7 +59,14 @@ def _floor(floor: Floor, first_room: int) -> dict[str, Any]:
         "rooms": [_room(room, first_room + index) for index, room in enumerate(floor.rooms)],
         "stairs": [_listed(outline) for outline in floor.stairs_m],
         "occupancy": floor.occupancy and _occupancy(floor.occupancy),
+        "picture": floor.picture and _picture(floor.picture),
     }
+
+
+def _picture(picture: Picture) -> dict[str, Any]:
+    encoded = encode_file(picture.path)
+    source = f"data:image/{encoded.kind};base64,{base64.b64encode(encoded.content).decode()}"
+    return {"source": source, "origin": list(picture.origin_m), "width": picture.width_m}
 
 
 def room_label_m(room: Room) -> tuple[float, float]:

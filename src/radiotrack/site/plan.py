@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
 from radiotrack.arrays import Bools, Floats
 
 DEFAULT_MATERIAL = "wall"
+DOOR_MATERIAL = "door"
 
 _DOOR_WORDS = {"door", "doors", "doorway", "gate", "opening"}
 _STAIRS_WORDS = {"stair", "stairs", "stairway", "stairwell", "staircase"}
@@ -44,6 +46,19 @@ class Occupancy:
     yaw_rad: float = 0.0
 
 
+@dataclass(frozen=True)
+class Picture:
+    """An image to show under a floor's map. It plays no part in tracking."""
+
+    path: Path
+    origin_m: tuple[float, float]  # its lower left corner
+    width_m: float
+    depth_m: float
+
+    def corners_m(self) -> Floats:
+        return np.array([[0, 0], [self.width_m, self.depth_m]]) + self.origin_m
+
+
 @dataclass(frozen=True, eq=False)
 class Floor:
     name: str = ""  # empty for the only floor of a site that lists no `floors`
@@ -54,6 +69,8 @@ class Floor:
     occupancy: Occupancy | None = None
     stairs_m: tuple[Floats, ...] = ()  # outlines inside which a device may change storey
     warnings: tuple[str, ...] = ()  # from reading its files
+    picture: Picture | None = None
+    marked_doors_m: Floats | None = None  # (n, 4), where the walls follow from the rooms' edges and these
 
     def doors(self) -> Bools:
         """Which walls are doors."""

@@ -7,18 +7,21 @@ from typing import Any, TypeVar, Unpack
 
 import numpy as np
 
+from radiotrack.arrays import Floats
 from radiotrack.errors import InputError
 from radiotrack.formats.options import ReadOptions
 from radiotrack.formats.plans.occupancy import read_occupancy
+from radiotrack.formats.plans.pictures import read_picture
 from radiotrack.formats.plans.rooms import read_rooms, read_stairs
 from radiotrack.formats.plans.values import Sources, check_keys, number, shown
-from radiotrack.formats.plans.walls import check_count, read_walls
+from radiotrack.formats.plans.walls import Walls, check_count, read_walls
 from radiotrack.formats.yaml_lines import at_line, keyed, line_of
-from radiotrack.site.plan import Floor
+from radiotrack.site.plan import DOOR_MATERIAL, Floor, Room
+from radiotrack.site.room_walls import walls_around
 from radiotrack.site.walls import tidy_walls
 
 MOST_FLOORS = 200
-_OWN_KEYS = ("walls", "rooms", "occupancy")
+_OWN_KEYS = ("walls", "rooms", "occupancy", "picture", "doors", "walls_from_rooms")
 _REMEDY = "Give a list of floors, each with a `name`, an `elevation` in metres and its own plan."
 
 Part = TypeVar("Part")
@@ -74,15 +77,35 @@ def _name_and_elevation(entry: Mapping[str, Any], what: str, is_alone: bool) -> 
 
 
 def _read_floor(entry: Mapping[str, Any], sources: Sources) -> Floor:
-    ends_m, materials = tidy_walls(*_read_part(read_walls, entry, "walls", sources))
+    walls = _read_part(read_walls, entry, "walls", sources)
     rooms = _read_part(read_rooms, entry, "rooms", sources)
+    walls, marked_doors_m = _with_doors(walls, rooms, entry, sources)
+    ends_m, materials = tidy_walls(*walls)
+    picture = _read_part(read_picture, entry, "picture", sources) if entry.get("picture") else None
     stairs = _read_part(read_stairs, entry, "stairs", sources)
     occupancy = _read_part(read_occupancy, entry, "occupancy", sources) if entry.get("occupancy") else None
     for key, count in (("walls", len(ends_m)), ("rooms", len(rooms)), ("stairs", len(stairs))):
         if entry.get(key) and count == 0:
             sources.warnings.append(f"`{key}: {shown(entry[key])}` gives no {key}.")
     warnings, sources.warnings = tuple(sources.warnings), []
-    return Floor("", 0.0, np.ascontiguousarray(ends_m), materials, tuple(rooms), occupancy, tuple(stairs), warnings)
+    floor = Floor("", 0.0, np.ascontiguousarray(ends_m), materials, tuple(rooms), occupancy, tuple(stairs), warnings)
+    return replace(floor, picture=picture, marked_doors_m=marked_doors_m)
+
+
+def _with_doors(
+    walls: Walls, rooms: list[Room], entry: Mapping[str, Any], sources: Sources
+) -> tuple[Walls, Floats | None]:
+    """All walls and doors, and the doors as they were marked if the walls follow from the rooms."""
+    doors_m = _read_part(read_walls, entry, "doors", sources)[0]
+    with at_line(entry, "walls_from_rooms"):
+        word = str(entry.get("walls_from_rooms", "false")).strip().lower()
+        if word not in ("true", "yes", "false", "no"):
+            raise InputError(f"`walls_from_rooms` cannot be {shown(word)}", "Write true or false.")
+        if word in ("false", "no"):
+            return (np.concatenate([walls[0], doors_m]), walls[1] + [DOOR_MATERIAL] * len(doors_m)), None
+        if entry.get("walls"):
+            raise InputError("the floor has both `walls` and `walls_from_rooms`", "Remove one.")
+        return walls_around(rooms, doors_m), doors_m
 
 
 def _read_part(read: Callable[[Any, Sources], Part], entry: Mapping[str, Any], key: str, sources: Sources) -> Part:

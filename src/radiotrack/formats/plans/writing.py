@@ -1,6 +1,7 @@
 """From floors to files that `read_plan` reads back."""
 
 import json
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -39,9 +40,14 @@ def _write_floor(floor: Floor, folder: Path, suffix: str) -> dict[str, Any]:
         _write(folder / keys["rooms"], f'{{"type": "FeatureCollection", "features": [\n{features}\n]}}\n'.encode())
     if floor.occupancy is not None:
         keys["occupancy"] = f"occupancy{suffix}.yaml"
-        _write_occupancy(floor.occupancy, folder / keys["occupancy"])
+        write_occupancy(floor.occupancy, folder / keys["occupancy"])
     if floor.stairs_m:
         keys["stairs"] = [outline.tolist() for outline in floor.stairs_m]
+    if picture := floor.picture:
+        name = f"picture{suffix}{picture.path.suffix}"
+        with atomic_output(folder / name) as temporary:
+            shutil.copyfile(picture.path, temporary)
+        keys["picture"] = {"file": name, "width": picture.width_m, "origin": list(picture.origin_m)}
     return keys
 
 
@@ -50,7 +56,7 @@ def _feature(room: Room) -> dict[str, Any]:
     return {"type": "Feature", "properties": {"name": room.name}, "geometry": {"type": "Polygon", "coordinates": rings}}
 
 
-def _write_occupancy(occupancy: Occupancy, path: Path) -> None:
+def write_occupancy(occupancy: Occupancy, path: Path) -> None:
     image = path.with_suffix(".pgm")
     rows, columns = occupancy.occupied.shape
     shades = np.where(occupancy.occupied[::-1], np.uint8(0), np.uint8(254))

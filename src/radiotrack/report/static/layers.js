@@ -5,7 +5,9 @@ import { roomColor, wallStyle } from "./style.js";
 import { roundLength } from "./viewport.js";
 
 const GRID_PX = 70;
-const LABELLED_DEVICES = 30;
+const CROWDED_DEVICES = 30;
+const LABELLED_DEVICES = 50; // a name is left out where it would cover another
+const BOLD_DEVICES = 12;
 const occupancyImages = new WeakMap();
 
 export function gridStep(view) {
@@ -63,7 +65,8 @@ export function drawBounds(painter, [[x0, y0], [x1, y1]]) {
 export function drawRooms(painter, floor, filled) {
   for (const room of floor.rooms) {
     painter.trace(room.rings, true);
-    if (filled) painter.fill("--map-background", 0.7, "evenodd").fill(roomColor(room.index), 0.17, "evenodd");
+    if (filled && !floor.picture) painter.fill("--map-background", 0.7, "evenodd");
+    if (filled) painter.fill(roomColor(room.index), 0.17, "evenodd");
     painter.stroke({ color: roomColor(room.index), opacity: 0.7 });
   }
 }
@@ -129,13 +132,14 @@ export function drawAnchors(painter, anchors, statuses, chosen) {
   for (const anchor of faultsLast.reverse()) {
     const color = colorOf(anchor);
     const gap = anchor.id === chosen ? 14 : sizePx + 2;
-    painter.label(anchor.id, view.toX(anchor.x), view.toY(anchor.y), { color, gap, size: view.width < 500 ? 9 : 11 });
+    const size = view.width < 500 ? 9 : 11;
+    painter.label(anchor.name || anchor.id, view.toX(anchor.x), view.toY(anchor.y), { color, gap, size });
   }
 }
 
 export function drawDevices(painter, devices) {
   const { view } = painter;
-  const crowded = devices.length > LABELLED_DEVICES;
+  const crowded = devices.filter((device) => !device.faded).length > CROWDED_DEVICES;
   for (const { x, y, radius95, color, trail = [], cloud = [], truth, faded } of devices) {
     if (faded) continue;
     if (radius95) {
@@ -152,12 +156,16 @@ export function drawDevices(painter, devices) {
   }
   for (const { x, y, color, faded } of devices) {
     painter
-      .circles([[x, y]], crowded ? 4 : 6.5)
+      .circles([[x, y]], crowded || (faded && devices.length > CROWDED_DEVICES) ? 4 : 6.5)
       .stroke({ color: "--map-background", width: 4, opacity: faded ? 0 : 1 });
     painter.fill(color, faded ? 0.3 : 1);
   }
+  for (const { x, y } of devices.length > BOLD_DEVICES ? devices.filter((device) => !device.faded) : []) {
+    painter.reserve(view.toX(x) - 4, view.toY(y) - 4, view.toX(x) + 4, view.toY(y) + 4);
+  }
   const named = devices.filter((device) => !device.faded);
   for (const { id, name, x, y, color } of named.length > LABELLED_DEVICES ? [] : named) {
-    painter.label(name || id, view.toX(x), view.toY(y), { color, size: 13, weight: 700, gap: 10 });
+    const type = named.length > BOLD_DEVICES ? { size: 11, weight: 600, gap: 7 } : { size: 13, weight: 700, gap: 10 };
+    painter.label(name || id, view.toX(x), view.toY(y), { color, ...type });
   }
 }

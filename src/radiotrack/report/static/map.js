@@ -9,6 +9,9 @@ export { deviceColor, roomColor } from "./style.js";
 
 const NO_PLAN = { name: "", walls: [], rooms: [], stairs: [], occupancy: null };
 const TAP_PX = 16;
+const PICTURE_OPACITY = 0.55;
+
+const button = (text, title, action) => element("button", { title, ariaLabel: title, onclick: action }, text);
 
 /**
  * Coordinates are the site's metres. A `floor` is an index into `site.floors`, or a floor's name.
@@ -23,6 +26,7 @@ export class MapView extends EventTarget {
   #statuses = new Map();
   #overlay = null;
   #pending = null;
+  #pictures = [];
   #ground = element("canvas");
   #moving = element("canvas", { tabIndex: 0, role: "img", ariaLabel: "Map. Arrow keys pan; plus and minus zoom." });
   #readout = element("div", { className: "map-readout" });
@@ -32,17 +36,10 @@ export class MapView extends EventTarget {
 
   constructor(container, site) {
     super();
-    this.site = site;
-    this.extent = site.extent;
-    this.materials = [...new Set(site.floors.flatMap((floor) => floor.walls.map((walls) => walls.material)))];
-    const button = (text, title, action) => element("button", { title, ariaLabel: title, onclick: action }, text);
     const zoom = (factor) => () => (this.view.zoom(factor), this.#invalidate());
     const zooms = [button("−", "Zoom out", zoom(1 / 1.6)), button("+", "Zoom in", zoom(1.6))];
     const tools = element("div", { className: "map-buttons" }, ...zooms);
     tools.append(button("⌂", "Show everything", () => this.fit()));
-    if (site.floors.length > 1) {
-      this.#floors.append(...site.floors.map(({ name }, index) => button(name, name, () => this.setFloor(index))));
-    }
     const controls = element("div", { className: "map-controls" }, this.#floors, this.#scale, tools);
     const stage = element("div", { className: "map-stage" });
     stage.append(this.#ground, this.#moving, this.#readout);
@@ -56,8 +53,21 @@ export class MapView extends EventTarget {
     });
     new ResizeObserver(() => this.#resize(stage)).observe(stage);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.#invalidate());
-    this.setFloor(0);
+    this.setSite(site);
     this.#resize(stage);
+  }
+
+  /** Draw another site, or a changed one. The view follows unless the user has moved it. */
+  setSite(site) {
+    this.site = site;
+    this.extent = site.extent;
+    this.materials = [...new Set(site.floors.flatMap((floor) => floor.walls.map((walls) => walls.material)))];
+    const onload = () => this.#invalidate();
+    this.#pictures = site.floors.map(({ picture }) => picture && element("img", { onload, src: picture.source }));
+    const floors = site.floors.map(({ name }, index) => button(name, name, () => this.setFloor(index)));
+    this.#floors.replaceChildren(...(floors.length > 1 ? floors : []));
+    this.setFloor(this.floor < floors.length ? this.floor : 0);
+    if (this.view.atHome) this.fit();
   }
 
   /** [{id, name?, color, x, y, radius95?, floor?, trail?: [[x, y]], cloud?: [[x, y]], truth?: [x, y], faded?}]. */
@@ -149,6 +159,8 @@ export class MapView extends EventTarget {
   #drawGround() {
     const [painter, plan] = [new Painter(this.#ground, this.view), this.site.floors[this.floor] ?? NO_PLAN];
     layers.drawGrid(painter);
+    const picture = this.#pictures[this.floor];
+    if (picture?.complete && picture.width) painter.picture(picture, plan.picture, PICTURE_OPACITY);
     if (this.#overlay) painter.raster(this.#overlay.image, this.#overlay, { opacity: 1, smooth: true });
     if (this.site.bounds) layers.drawBounds(painter, this.site.bounds);
     layers.drawRooms(painter, plan, !this.#overlay);

@@ -68,6 +68,16 @@ export class Painter {
     context.restore();
   }
 
+  // An upright image whose lower left corner is at `origin`. On a dark page it is turned dark too.
+  picture(image, { origin, width }, opacity) {
+    const { context, view } = this;
+    const [across, down] = [width * view.scale, (width * view.scale * image.height) / image.width];
+    context.save();
+    Object.assign(context, { globalAlpha: opacity, filter: this.color("--map-picture"), imageSmoothingQuality: "high" });
+    context.drawImage(image, view.toX(origin[0]), view.toY(origin[1]) - down, across, down);
+    context.restore();
+  }
+
   // Keep later labels off this box of pixels.
   reserve(left, top, right, bottom) {
     this.#taken.push([left, top, right, bottom]);

@@ -13,6 +13,7 @@ export function roomColor(index, opacity = 1) {
 
 // `color` is a CSS colour, or the name of a variable of map.css.
 const WALL_STYLES = [
+  [/no door/, { color: "--map-faint", width: 2, dash: [6, 3] }],
   [/door/, { color: "#c98a3c", width: 1.5, dash: [3, 3] }],
   [/window|glass/, { color: "#5ab4e5", width: 3 }],
   [/brick|outer|exterior/, { color: "--map-wall", width: 4.5 }],

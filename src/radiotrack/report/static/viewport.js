@@ -2,6 +2,7 @@
 
 const MARGIN_PX = 30;
 const DRAG_PX = 4;
+const FINGER_DRAG_PX = 10;
 
 // Metres become pixels here, in double precision: a canvas transform would lose coordinates in the millions.
 export class Viewport {
@@ -53,9 +54,11 @@ export function roundLength(length) {
 }
 
 // Drag, pinch, wheel and keys move the view; `tapped` and `hovered` get pixels from the element's corner.
-export function listenForGestures(element, view, { moved, tapped, hovered }) {
+// `grabbed` may take a drag for itself, by returning {move(point), drop(point), cancel()}.
+export function listenForGestures(element, view, { moved, tapped, hovered, grabbed }) {
   const pointers = new Map();
-  let travelled = 0;
+  let [travelled, slack, grip] = [0, DRAG_PX, null];
+  const letGo = () => (grip?.cancel(), (grip = null));
   const place = (event) => {
     const box = element.getBoundingClientRect();
     return [event.clientX - box.left, event.clientY - box.top];
@@ -65,6 +68,9 @@ export function listenForGestures(element, view, { moved, tapped, hovered }) {
     element.setPointerCapture(event.pointerId);
     pointers.set(event.pointerId, place(event));
     travelled = pointers.size > 1 ? Infinity : 0;
+    slack = event.pointerType === "touch" ? FINGER_DRAG_PX : DRAG_PX;
+    letGo();
+    if (pointers.size === 1 && event.button === 0) grip = grabbed?.(place(event), event);
   });
   element.addEventListener("pointermove", (event) => {
     const [before, now] = [pointers.get(event.pointerId), place(event)];
@@ -72,19 +78,24 @@ export function listenForGestures(element, view, { moved, tapped, hovered }) {
     const other = [...pointers.values()].find((point) => point !== before);
     travelled += Math.hypot(now[0] - before[0], now[1] - before[1]);
     pointers.set(event.pointerId, now);
-    if (travelled < DRAG_PX) return;
+    if (travelled < slack) return;
+    if (grip) return grip.move(now);
     if (other) {
       const apart = (point) => Math.max(Math.hypot(point[0] - other[0], point[1] - other[1]), 1);
       view.zoom(apart(now) / apart(before), ...other);
-    } else if (event.pointerType !== "touch" || !view.atHome) {
+    } else if (event.pointerType !== "touch" || !view.atHome || grabbed) {
       view.pan(now[0] - before[0], now[1] - before[1]);
     }
     moved();
   });
   element.addEventListener("pointerup", (event) => {
-    if (pointers.delete(event.pointerId) && travelled < DRAG_PX) tapped(place(event));
+    if (!pointers.delete(event.pointerId)) return;
+    const held = grip;
+    grip = null;
+    if (travelled < slack) tapped(place(event));
+    else held?.drop(place(event));
   });
-  element.addEventListener("pointercancel", (event) => pointers.delete(event.pointerId));
+  element.addEventListener("pointercancel", (event) => (pointers.delete(event.pointerId), letGo()));
   element.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && hovered(null));
 
   const onWheel = (event) => {
