@@ -142,8 +142,9 @@ class Survey:
     """Readings taken at known positions."""
 
     readings: Readings  # times are 0 where the survey has none
-    position_m: Floats  # (n, 3); z is NaN where not given
+    position_m: Floats  # (n, 3); z is NaN where not given, and all are where there is only a room
     warnings: tuple[str, ...] = ()
+    rooms: tuple[str, ...] = ()  # each reading's label, or ""; empty without labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +152,8 @@ class Truth:
     """Where devices really were. It is used to fit and to score, and never reaches a tracker."""
 
     time_s: Floats
-    position_m: Floats  # (n, 3); z is NaN where not given
+    position_m: Floats  # (n, 3); z is NaN where not given, and all are where there is only a room
     device: Ints  # an index into `device_ids`
     device_ids: tuple[str, ...] = ()  # empty where the file names no device
     warnings: tuple[str, ...] = ()
+    rooms: tuple[str, ...] = ()  # each row's label, which holds until the device's next row; "" ends one

@@ -21,10 +21,11 @@ class Rows:
     radius95_m: Floats
     covariance_m2: Floats  # (n, 3): xx, xy and yy of the horizontal error
     acceleration_mps2: Floats | None = None  # (n, 2)
-    floor: Ints | None = None  # an index into `Site.floors`
+    floor: Ints | None = None  # an index into `Site.floor_names`; -1 where a site of names cannot tell
     room: Ints | None = None  # an index into `Site.room_names`, or NO_ROOM
     room_probability: Floats | None = None
     cloud_m: Floats | None = None  # (n, k, 2) equally likely positions, where they were asked for
+    room_shares: Floats | None = None  # (n, rooms + 1) probabilities, the last of no room; from an engine to `auto`
 
     @classmethod
     def gaussian(
@@ -37,6 +38,12 @@ class Rows:
     ) -> "Rows":
         """Rows whose radius follows from a Gaussian error."""
         return cls(time_s, position_m, velocity_mps, gaussian_radius95(covariance_m2), covariance_m2, acceleration_mps2)
+
+    @classmethod
+    def without_positions(cls, time_s: Floats) -> "Rows":
+        """Rows for a site on which no anchor has a position: all metres are NaN."""
+        count = len(time_s)
+        return cls(time_s, *(np.full(shape, np.nan) for shape in ((count, 3), (count, 2), count, (count, 3))))
 
     @classmethod
     def empty(cls) -> "Rows":
@@ -77,16 +84,16 @@ def radius95_of(xx: Any, xy: Any, yy: Any) -> Any:
 
 @dataclass(frozen=True)
 class Estimate:
-    """One track row, with the names and units of a track file's columns."""
+    """One track row, with the names and units of a track file's columns. On a site of names, it has no metres."""
 
     time: float
     device: str
-    x: float
-    y: float
-    z: float
-    vx: float
-    vy: float
-    radius95: float
+    x: float | None = None
+    y: float | None = None
+    z: float | None = None
+    vx: float | None = None
+    vy: float | None = None
+    radius95: float | None = None
     lat: float | None = None
     lon: float | None = None
     floor: str | None = None

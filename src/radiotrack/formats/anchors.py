@@ -113,7 +113,7 @@ def _positions(read: Columns, frame: GeoFrame | None) -> tuple[Floats, GeoFrame 
         if "x" not in values and frame is None and (placed := ~np.isnan(values["lat"] + values["lon"])).any():
             frame = GeoFrame.centred_on(values["lat"][placed], values["lon"][placed])
     position_m = in_metres(values, frame, source)
-    placed = np.isfinite(position_m[:, :2]).all(axis=1)
+    placed = np.isfinite(position_m[:, 0] + position_m[:, 1])
     if (halves := started & ~placed).any():
         cause = f"the anchor {quoted(ids[halves.argmax()])} has no position, only half of one"
         raise source.error(cause, "Give both coordinates, or neither.", read.lines[halves.argmax()])

@@ -93,6 +93,35 @@ class Verdict:
     detail: str  # sentences, with a remedy
 
 
+@dataclass(frozen=True)
+class Fingerprint:
+    """What the anchors heard from one part of a room. An anchor without an entry heard nothing."""
+
+    seconds: float
+    mean_dbm: Mapping[str, float]
+    spread_db: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class TaughtRoom:
+    seconds: float
+    fingerprints: tuple[Fingerprint, ...]
+
+
+@dataclass(frozen=True)
+class RoomFit:
+    """What room labels taught, and the anchors' gains that devices moving among rooms showed."""
+
+    anchors: tuple[str, ...] = ()  # those that heard anything in a taught room; the others' silence means nothing
+    taught: Mapping[str, TaughtRoom] = field(default_factory=dict)
+    floor_dbm: float | None = None  # about the weakest reading that the anchors report
+    moves: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # how often one room followed another
+    gains_db: Mapping[str, float] = field(default_factory=dict)
+    right_share: float | None = None  # cross-validated
+    confusion: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # shares by true, then by named room
+    advice: tuple[str, ...] = ()  # sentences
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """Immutable, and hashed by identity, so that maps made from it can be cached."""
@@ -110,3 +139,4 @@ class Calibration:
     cross_validated_maps_db: Mapping[str, float] = field(default_factory=dict)  # RMS of each kind of map tried
     angles: Mapping[str, Mapping[str, AngleLaw]] = field(default_factory=dict)  # by kind's name, then by anchor
     anchor_sigma_m: Mapping[str, float] = field(default_factory=dict)  # per axis, of those that were located
+    rooms: RoomFit | None = None

@@ -38,7 +38,7 @@ class Site:
     @cached_property
     def placed(self) -> Bools:
         """Which anchors have a position."""
-        return np.isfinite(self.anchors_m[:, :2]).all(axis=1)
+        return np.isfinite(self.anchors_m[:, 0] + self.anchors_m[:, 1])
 
     @cached_property
     def has_positions(self) -> bool:
