@@ -9,6 +9,8 @@ from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from radiotrack.errors import InputError
+from radiotrack.measurements.kinds import kinds_in
+from radiotrack.measurements.units import DECIBEL, METRE
 from radiotrack.methods.run import run_tracker
 from radiotrack.readings import Kind
 
@@ -118,7 +120,7 @@ def test_every_kind_is_tracked_with_the_defaults(name, kind, noise, rate_hz, lim
 
 @pytest.mark.parametrize("name", NAMES)
 def test_batches_do_not_change_the_rows(name):
-    scene = mixed(*(measure(kind, seconds=8, noise_m=0.1 if kind else 3) for kind in Kind))
+    scene = mixed(*(measure(kind, seconds=8, noise_m=0.1 if kind else 3) for kind in kinds_in(DECIBEL, METRE)))
     whole = run_tracker(name, scene.readings, scene.site, causal=True)
     np.testing.assert_array_equal(in_batches(name, scene, 40).position_m, whole.position_m)
 

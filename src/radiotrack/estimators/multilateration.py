@@ -9,14 +9,20 @@ import numpy as np
 from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import kernel, plain_int, subkernel
 from radiotrack.filters.kalman import cholesky, cholesky_solve
-from radiotrack.measurements.links import OFFSET
-from radiotrack.measurements.observations import RANGE, X_AXIS, Y_AXIS, Records, group_end, linearise
+from radiotrack.measurements.kinds import by_kind
+from radiotrack.measurements.links import LINK_KIND, OFFSET, SCALE
+from radiotrack.measurements.observations import RANGE, X_AXIS, Y_AXIS, Records, group_end, linearise, noise_gain
+from radiotrack.measurements.units import DEGREE
 from radiotrack.site.site import Site
 
 _LATTICE = np.array([(x, y) for x in (0.04, 0.36, 0.67, 0.97) for y in (0.03, 0.33, 0.64, 0.96)])
 _ROUNDS = 14
 _MANY_PAIRS, _MOST_SUBSETS = 24, 66
 _FINEST = 5e-4  # residuals below this share of the searched box count as perfect
+# The search compares residuals in metres, so a degree counts as this share of the searched box.
+_DEGREE_SHARE = 0.002
+_ANGLE_REACH_M = 5.0  # the least that the search goes beyond anchors that give angles
+_IS_ANGLE = by_kind(lambda measurement: measurement.unit is DEGREE)
 # Columns of `fit_point`'s scratch rows, after the gradient.
 _RESIDUAL, _WEIGHT = 3, 4
 WORK_ROWS = 9
@@ -40,7 +46,10 @@ class Places:
 
 def find_places(seen: Records, links: Floats, site: Site) -> Places:
     """Search the site's extent, or else all that the observations can reach, on every floor that may be meant."""
-    places = _search(seen, links, site)
+    box = _reach(seen, links) if site.extent_m is None else site.extent_m
+    size_m = max(math.hypot(*(box[1] - box[0])), 1e-6)
+    seen, links = _angles_as_lengths(seen, links, _DEGREE_SHARE * size_m)
+    places = _search(seen, links, site, box, size_m)
     if np.count_nonzero(seen["reference"] >= 0) < _MANY_PAIRS or places.width_m < 0.02 * places.size_m:
         return places
     # A blocked anchor spoils every pair that it is in, so two of eight spoil half: too many for a median.
@@ -66,18 +75,27 @@ def find_places(seen: Records, links: Floats, site: Site) -> Places:
     return places
 
 
-def _search(seen: Records, links: Floats, site: Site) -> Places:
+def _angles_as_lengths(seen: Records, links: Floats, metres_per_deg: float) -> tuple[Records, Floats]:
+    is_angle = _IS_ANGLE[seen["kind"]]
+    if not is_angle.any():
+        return seen, links
+    seen, links = seen.copy(), links.copy()
+    seen["value"][is_angle] *= metres_per_deg
+    links[np.ix_(_IS_ANGLE[links[:, LINK_KIND].astype(int)], [SCALE, OFFSET])] *= metres_per_deg
+    return seen, links
+
+
+def _search(seen: Records, links: Floats, site: Site, box: Floats, size_m: float) -> Places:
     heard = links[seen["link"][seen["link"] >= 0]]
-    box = _reach(seen, heard) if site.extent_m is None else site.extent_m
     (x0_m, y0_m), (x1_m, y1_m) = box.tolist()
-    size_m = max(math.hypot(x1_m - x0_m, y1_m - y0_m), 1e-6)
     heights_m, axes = np.array(_heights(site, heard, size_m), np.float64), 3 if site.height_m is None else 2
     slack_m = (0.2 if site.extent_m is None else 0.02) * size_m
     return Places(*_search_box(seen, links, (x0_m, y0_m, x1_m, y1_m), heights_m, axes, size_m, slack_m), size_m)
 
 
-def _reach(seen: Records, heard: Floats) -> Floats:
-    values, link = seen["value_m"], seen["link"]
+def _reach(seen: Records, links: Floats) -> Floats:
+    values, link = seen["value"], seen["link"]
+    heard = links[link[link >= 0]]
     if len(heard) == 0:
         centre = np.array([np.median(values[link == axis]) for axis in (X_AXIS, Y_AXIS)])
         margin_m = 10 * float(np.abs(values - centre[X_AXIS - link]).mean()) or 100.0
@@ -86,6 +104,8 @@ def _reach(seen: Records, heard: Floats) -> Floats:
     ranges = np.sort(np.abs(values[link >= 0] - heard[:, OFFSET])[seen["kind"][link >= 0] == RANGE])
     span_m = math.hypot(*(high - low))
     margin_m = max(ranges[len(ranges) // 2] - span_m / 2 if len(ranges) else 0.0, span_m / 5) or 1.0
+    if _IS_ANGLE[seen["kind"]].any():
+        margin_m = max(margin_m, span_m / 2, _ANGLE_REACH_M)
     return np.array([low - margin_m, high + margin_m])
 
 
@@ -141,14 +161,15 @@ def fit_point(
         end = group_end(seen, first)
         for k in range(first, end):
             value, work[0, k], work[1, k], work[2, k], _ = linearise(seen[k], links, point[0], point[1], point[2])
-            residual[k] = seen[k].value_m - value
+            residual[k] = seen[k].value - value
         middle = total = 0.0
         if seen[first].clock >= 0:
             rank(residual[first:end], end - first, order)
             middle = residual[first + order[(end - first - 1) // 2]]
         for k in range(first, end):
             residual[k] -= middle
-            weight[k] = 1 / (1 + (residual[k] / width_m) ** 2 if width_m < math.inf else seen[k].variance_m2)
+            gain = noise_gain(seen[k], links, point[0], point[1], point[2])
+            weight[k] = 1 / (gain + (residual[k] / width_m) ** 2 if width_m < math.inf else gain * seen[k].variance)
             total += weight[k]
         for row in range(4 if seen[first].clock >= 0 else 0):
             middle = 0.0

@@ -8,6 +8,7 @@ from radiotrack.models.path_loss import FREE_SPACE_EXPONENT, TYPICAL_LEVEL_DBM, 
 from radiotrack.readings import Readings
 from radiotrack.site.site import Site
 
+LEVEL, EXPONENT, FAR_EXPONENT, BREAKPOINT, NOISE = range(5)  # the columns of a table of laws
 WINDOW_S = 1.0  # a device counts as standing still for this long, or until most anchors have heard it
 MOST_WINDOWS = 64
 GRID_CELLS = 20

@@ -16,7 +16,8 @@ from radiotrack.tracks import Rows, radius95_of
 
 OPENING_S = 1.0  # the first fix waits no longer than this for more anchors
 CHUNK = 4096  # readings or rows at a time, whose scratch arrays stay in the processor's cache
-ROW_WIDTH = 11  # time; x, y, z; vx, vy; xx, xy, yy; ax, ay
+ROW_WIDTH = 11
+TIME, X, Y, Z, VX, VY, XX, XY, YY, AX, AY = range(ROW_WIDTH)  # the columns of a table of rows
 _radius95 = inline_subkernel(radius95_of)
 
 
@@ -27,11 +28,11 @@ def row_table(rows: int) -> Floats:
 
 @inline_kernel
 def write_row(table: Floats, k: int, time_s: float, mean: Floats, covariance: Floats, axes: int, z_m: float) -> None:
-    """Row k from a state of positions, then velocities. `z_m` serves for two axes. Columns 9 and 10 are left alone."""
-    table[k, 0], table[k, 1], table[k, 2] = time_s, mean[0], mean[1]
-    table[k, 3] = mean[2] if axes == 3 else z_m
-    table[k, 4], table[k, 5] = mean[axes], mean[axes + 1]
-    table[k, 6], table[k, 7], table[k, 8] = covariance[0, 0], covariance[0, 1], covariance[1, 1]
+    """Row k from a state of positions, then velocities. `z_m` serves for two axes. AX and AY are left alone."""
+    table[k, TIME], table[k, X], table[k, Y] = time_s, mean[0], mean[1]
+    table[k, Z] = mean[2] if axes == 3 else z_m
+    table[k, VX], table[k, VY] = mean[axes], mean[axes + 1]
+    table[k, XX], table[k, XY], table[k, YY] = covariance[0, 0], covariance[0, 1], covariance[1, 1]
 
 
 def table_rows(table: Floats, acceleration: bool = False, radius_m: Floats | None = None) -> Rows:
@@ -40,7 +41,12 @@ def table_rows(table: Floats, acceleration: bool = False, radius_m: Floats | Non
         radius_m = np.empty(len(table))
         fill_radii(table, radius_m)
     return Rows(
-        table[:, 0], table[:, 1:4], table[:, 4:6], radius_m, table[:, 6:9], table[:, 9:] if acceleration else None
+        table[:, TIME],
+        table[:, X : Z + 1],
+        table[:, VX : VY + 1],
+        radius_m,
+        table[:, XX : YY + 1],
+        table[:, AX:] if acceleration else None,
     )
 
 
@@ -50,7 +56,7 @@ def fill_radii(table: Floats, radius_m: Floats) -> None:
     for first in range(0, len(table), len(xx)):
         part, radii_m = table[first : first + len(xx)], radius_m[first:]
         for k in range(len(part)):
-            xx[k], xy[k], yy[k] = part[k, 6], part[k, 7], part[k, 8]
+            xx[k], xy[k], yy[k] = part[k, XX], part[k, XY], part[k, YY]
         for k in range(len(part)):
             radii_m[k] = _radius95(xx[k], xy[k], yy[k])
 

@@ -1,12 +1,12 @@
 """Plain textbook trackers, to compare others with."""
 
 from radiotrack.measurements.kinds import kinds_in
-from radiotrack.measurements.units import DECIBEL, METRE
+from radiotrack.measurements.units import DECIBEL, DEGREE, METRE
 from radiotrack.methods.baselines.kalman import KalmanSettings, KalmanTracker, UnscentedTracker
 from radiotrack.methods.baselines.least_squares import LeastSquaresSettings, LeastSquaresTracker
 from radiotrack.methods.protocol import Method
 
-_KINDS = kinds_in(DECIBEL, METRE)
+_KINDS = kinds_in(DECIBEL, METRE, DEGREE)
 _KALMAN = (
     " The velocity is constant but for white acceleration, and each reading is taken at its own time with Gaussian"
     " noise. Pseudoranges, and time differences that share a reference, have a clock state for each epoch."

@@ -9,10 +9,21 @@ from radiotrack.arrays import Floats
 from radiotrack.errors import InputError
 from radiotrack.estimators.first_fix import Fix
 from radiotrack.findings import Findings
+from radiotrack.measurements.kinds import MEASUREMENTS
 from radiotrack.measurements.observations import observe
+from radiotrack.measurements.units import DECIBEL, DEGREE, METRE
 from radiotrack.methods.base.gaussian import chunks, fill_radii, row_table, table_rows
 from radiotrack.methods.baselines.common import Baseline
-from radiotrack.methods.baselines.kalman_kernels import extended_filter, smooth_table, unscented_filter, write_ahead
+from radiotrack.methods.baselines.kalman_kernels import (
+    GATED,
+    IS_LEARNT,
+    LEARNT_FROM,
+    VARIANCE,
+    extended_filter,
+    smooth_table,
+    unscented_filter,
+    write_ahead,
+)
 from radiotrack.methods.protocol import Context, setting
 from radiotrack.readings import Kind, Readings
 from radiotrack.tracks import Rows
@@ -25,6 +36,7 @@ class KalmanSettings:
     agility_m2ps3: float | None = setting(None, "Density of white acceleration; 0.5, or 2 for `motion: vehicle`")
     noise_m: float | None = setting(None, "One anchor's or axis's noise, for readings that state none; else learnt")
     noise_db: float | None = setting(None, "Noise of signal strengths that state none; else from the signal laws")
+    noise_deg: float | None = setting(None, "Noise of angles that state none; else learnt")
     gate_sigmas: float | None = setting(None, "Leave out readings further than this from the prediction; else none")
 
     def __post_init__(self) -> None:
@@ -42,9 +54,14 @@ class KalmanTracker(Baseline):
         super().__init__(context)
         settings = self.settings
         self.agility = float(settings.agility_m2ps3 or AGILITY_M2PS3[self.site.motion])
-        self.noise = np.zeros((len(Kind), 3))  # each kind's variance, readings learnt from, and readings gated
-        self.noise[:, 0] = (settings.noise_m or self.first_noise_m) ** 2
-        self.noise[Kind.RSSI, 0] = (settings.noise_db or 0.0) ** 2
+        given = {METRE: settings.noise_m, DEGREE: settings.noise_deg}
+        self.noise = np.zeros((len(Kind), GATED + 1))
+        for kind, measurement in MEASUREMENTS.items():
+            if measurement.unit is DECIBEL:
+                self.noise[kind, VARIANCE] = (settings.noise_db or 0.0) ** 2
+            else:
+                sigma = given.get(measurement.unit)
+                self.noise[kind, [VARIANCE, IS_LEARNT]] = (sigma or self.first_noise[kind]) ** 2, sigma is None
 
     def begin(self, fix: Fix, opening: Readings) -> None:
         axes = self.axes
@@ -70,11 +87,12 @@ class KalmanTracker(Baseline):
 
     def findings(self) -> Findings:
         findings = super().findings()
-        for kind, (variance_m2, learnt_from, _) in zip(Kind, self.noise, strict=True):
-            if learnt_from:
-                findings.fitted[f"{kind.name.lower()} noise (m)"] = math.sqrt(variance_m2)
+        for kind, measurement in MEASUREMENTS.items():
+            if self.noise[kind, LEARNT_FROM]:
+                name = f"{measurement.name} noise ({measurement.unit.symbol})"
+                findings.fitted[name] = math.sqrt(self.noise[kind, VARIANCE])
         if self.settings.gate_sigmas:
-            findings.counts["readings outside the gate"] = int(self.noise[:, 2].sum())
+            findings.counts["readings outside the gate"] = int(self.noise[:, GATED].sum())
         return findings
 
     def _history(self, rows: int) -> Floats:
@@ -89,7 +107,7 @@ class KalmanTracker(Baseline):
     def _filter(self, readings: Readings, table: Floats, rows: int, history: Floats) -> Rows:
         """Fill the table after its first so many rows."""
         time_s, shape, radius_m, filled = self.time_s, (0,) * self.axes, np.empty(len(table)), 0
-        tuning = (self.agility, float(self.settings.gate_sigmas or math.inf), self.settings.noise_m is None)
+        tuning = (self.agility, float(self.settings.gate_sigmas or math.inf))
         for part, laws in self.with_laws(readings):
             for chunk in chunks(part):
                 seen, state = observe(chunk, self.links), (self.mean, self.covariance, self.noise, time_s, self.z_m)
