@@ -35,4 +35,5 @@ MEASUREMENT = Measurement(
     predict=predict,
     typical_noise=5.0,
     fold=wrap,
+    noise_gain=noise_gain,
 )

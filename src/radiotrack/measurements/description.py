@@ -29,6 +29,7 @@ class Measurement:
     predict: Callable[[Any, Any, Any, Any], Linearised]
     typical_noise: float  # of common hardware, for simulation and coverage
     fold: Callable[[Floats], Floats] = np.asarray  # brings a noisy value into the span that hardware reports
+    noise_gain: Callable[[Any, Any, Any], Any] = lambda dx, dy, dz: 1.0  # on the variance, where a place adds to it
     has_anchor: bool = True
     has_reference: bool = False  # a second anchor's reading is subtracted
     has_clock: bool = False  # the anchors' readings of one time share an unknown offset

@@ -38,7 +38,8 @@ OBSERVATION = np.dtype(
     ]
 )
 
-_wrap, _azimuth_noise_gain = inline_subkernel(azimuth.wrap), inline_subkernel(azimuth.noise_gain)
+_wrap = inline_subkernel(azimuth.wrap)
+_azimuth_gain, _elevation_gain = (inline_subkernel(module.noise_gain) for module in (azimuth, elevation))
 _distance, _azimuth, _elevation = (inline_subkernel(module.predict) for module in (distance, azimuth, elevation))
 
 
@@ -82,11 +83,11 @@ def linearise(seen: Record, links: Floats, x: float, y: float, z: float) -> tupl
 
 @inline_subkernel
 def noise_gain(seen: Record, links: Floats, x: float, y: float, z: float) -> float:
-    """What the observation's variance is multiplied by at this position. An azimuth says nothing under its anchor."""
-    if seen.kind != AZIMUTH:
+    """What the observation's variance is multiplied by at this position. Angles say little under its anchor."""
+    if not is_angle(seen.kind):
         return 1.0
     dx, dy, dz = _from_anchor(links, seen.link, x, y, z)
-    return float(_azimuth_noise_gain(dx, dy, dz))
+    return float(_azimuth_gain(dx, dy, dz) if seen.kind == AZIMUTH else _elevation_gain(dx, dy, dz))
 
 
 @inline_subkernel
