@@ -5,8 +5,9 @@ import pytest
 from papers_scenes import ROOM, room_trial
 
 from radiotrack.methods.base import signal_laws
-from radiotrack.methods.base.signal_laws import EXPONENT, LEVEL, NOISE, SignalLaws
+from radiotrack.methods.base.signal_laws import SignalLaws
 from radiotrack.models.calibration import Calibration, Shadowing, SignalLaw
+from radiotrack.models.path_loss import EXPONENT, LEVEL, NOISE
 
 
 def tables_by_reading(batches):

@@ -33,7 +33,7 @@ def test_the_centre_of_a_square_has_its_closed_forms(side_m, corner_m):
     assert at_centre(coverage, coverage.strongest_dbm) == pytest.approx(-40 - 30 * np.log10(reach_m), abs=0.2)
 
 
-def test_the_spot_gives_what_is_promised_and_no_rival_gives_more():
+def test_the_spot_gives_what_is_promised_and_no_other_gives_more():
     square = square_site(bounds_m=np.array([[0.0, 0], [10, 10]]))
     three_m = square.anchors_m[:3]
     coverage = assess_coverage(replace(square, anchor_ids=square.anchor_ids[:3], given_anchors_m=three_m))
@@ -41,12 +41,12 @@ def test_the_spot_gives_what_is_promised_and_no_rival_gives_more():
     def built(position_m):
         return assess_coverage(replace(square, given_anchors_m=np.vstack([three_m, position_m])))
 
-    rivals = [built(position_m) for position_m in ([0, 10, 1], [5, 5, 1], [3, 7, 1])]
+    others = [built(position_m) for position_m in ([0, 10, 1], [5, 5, 1], [3, 7, 1])]
     for kind in ("signal", "ranges", "tdoa"):
         bound = getattr(coverage, kind)
         np.testing.assert_allclose(getattr(built(bound.spot.position_m), kind).error, bound.improved, rtol=1e-6)
-        best_rival = min(getattr(rival, kind).error.mean() for rival in rivals)
-        assert bound.improved.mean() < 1.01 * best_rival  # candidates lie half a metre apart
+        best_other = min(getattr(other, kind).error.mean() for other in others)
+        assert bound.improved.mean() < 1.01 * best_other  # candidates lie half a metre apart
     assert np.linalg.norm(coverage.tdoa.spot.position_m[:2] - [0, 10]) < 2
 
 

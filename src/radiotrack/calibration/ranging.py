@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from radiotrack.arrays import Bools, Floats, Ints
+from radiotrack.estimators.robust_scale import robust_sigma
 from radiotrack.measurements.kinds import kinds_in
 from radiotrack.measurements.links import LINK_KINDS
 from radiotrack.measurements.observations import observe
@@ -13,7 +14,6 @@ from radiotrack.measurements.units import METRE
 from radiotrack.methods.protocol import Context
 from radiotrack.models.calibration import RangeLaw
 from radiotrack.models.links import link_table
-from radiotrack.models.range_noise import SIGMA_PER_MEDIAN
 from radiotrack.readings import Kind, Readings, Survey
 from radiotrack.site.site import Site
 
@@ -126,7 +126,7 @@ def _laws(site: Site, samples: _Samples, scaled: bool) -> dict[str, RangeLaw]:
     for anchor, name in enumerate(site.anchor_ids):
         own_m = size_m[(ends == anchor).any(axis=1)]
         if len(own_m) and counts[anchor] >= FEWEST_READINGS:
-            noise_m = SIGMA_PER_MEDIAN * (len(own_m) * np.median(own_m) + 10 * np.median(size_m)) / (len(own_m) + 10)
+            noise_m = (len(own_m) * robust_sigma(own_m) + 10 * robust_sigma(size_m)) / (len(own_m) + 10)
             laws[name] = RangeLaw(float(offsets_m[anchor]), float(scales[anchor]), max(float(noise_m), 1e-3))
     return laws
 
@@ -169,7 +169,7 @@ def _fit(samples: _Samples, count: int, scaled: bool, used: Bools) -> tuple[Floa
     for attempt in range(15):
         # Blocked paths lengthen ranges, so the short side shows the noise and long readings count for less.
         shown_m = residual_m[used & (residual_m < 0)] if one_sided else residual_m[used & (residual_m != 0)]
-        width_m = max(float(np.quantile(np.abs(shown_m), 0.3)) / 0.385, 1e-4) if len(shown_m) else 1e-4
+        width_m = max(robust_sigma(shown_m, 0.3), 1e-4) if len(shown_m) else 1e-4
         weight = 1 / (1 + (residual_m / (3 * width_m)) ** 2) ** (2 * (one_sided or attempt > 0))
         weighted = design * (weight * used)[:, None]
         shared = groups @ weighted

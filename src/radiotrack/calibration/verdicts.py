@@ -8,6 +8,7 @@ from radiotrack.arrays import Bools, Floats
 from radiotrack.calibration.averaging import AnchorSurvey
 from radiotrack.calibration.laws import LawFit
 from radiotrack.calibration.samples import Samples
+from radiotrack.estimators.path_loss_fit import fit_log_distance
 from radiotrack.models.calibration import Verdict
 from radiotrack.models.path_loss import distance_db
 from radiotrack.site.site import Site
@@ -93,8 +94,7 @@ def _misfit_db2(site: Site, survey: AnchorSurvey, candidates_m: Floats) -> Float
     position_m, value_dbm = survey.spots.position_m[survey.heard > 0.5], survey.spots.mean_dbm[survey.heard > 0.5]
     flat_m2 = ((candidates_m[:, None] - position_m[:, :2]) ** 2).sum(axis=2)
     far_db = distance_db(np.sqrt(flat_m2 + (position_m[:, 2] - site.anchors_m[survey.anchor, 2]) ** 2))
-    far_db -= far_db.mean(axis=1, keepdims=True)
-    exponent = np.clip(-(far_db @ value_dbm) / ((far_db**2).sum(axis=1) + 1e-9), 1.0, 5.0)
+    _, exponent = fit_log_distance(far_db, value_dbm, (1.0, 5.0))
     return np.var(value_dbm + exponent[:, None] * far_db, axis=1) + 1.0
 
 

@@ -1,14 +1,22 @@
-"""Fit a path-loss law to one device's RSSI, with no knowledge of where it was."""
+"""Fit a path-loss law: at known distances, or to one device's RSSI with no knowledge of where it was."""
 
 import numpy as np
 
 from radiotrack.arrays import Floats, Ints
+from radiotrack.measurements.epochs import epoch_numbers
 from radiotrack.models.geometry import span_m
-from radiotrack.models.path_loss import FREE_SPACE_EXPONENT, TYPICAL_LEVEL_DBM, distance_db
+from radiotrack.models.path_loss import (
+    EXPONENT,
+    FAR_EXPONENT,
+    FREE_SPACE_EXPONENT,
+    LEVEL,
+    NOISE,
+    TYPICAL_LEVEL_DBM,
+    distance_db,
+)
 from radiotrack.readings import Readings
 from radiotrack.site.site import Site
 
-LEVEL, EXPONENT, FAR_EXPONENT, BREAKPOINT, NOISE = range(5)  # the columns of a table of laws
 WINDOW_S = 1.0  # a device counts as standing still for this long, or until most anchors have heard it
 MOST_WINDOWS = 64
 GRID_CELLS = 20
@@ -16,10 +24,22 @@ ROUNDS = 8
 # Priors. Across more than a large building the ground reflection steepens the loss.
 OUTDOOR_SPAN_M, OUTDOOR_EXPONENT = 200.0, 3.2
 EXPONENT_SIGMA = 0.5
-GAIN_SIGMA_DB = 1.0  # tight, as a free gain can stand in for a wrong position
+GAIN_SIGMA_DB = 1.0  # tight, as a free gain can excuse a wrong position
 NOISE_DB, NOISE_WEIGHT = 5.0, 8.0  # as if from so many readings
 # Shadowing lasts for many windows, so a long log counts as no more than this many independent ones.
 INDEPENDENT_WINDOWS = 4.0
+
+
+def fit_log_distance(
+    loss_db: Floats, signal_db: Floats, exponents: tuple[float, float] = (-np.inf, np.inf)
+) -> tuple[Floats, Floats]:
+    """The least-squares level and exponent of `signal = level - exponent * loss`, along the last axis.
+
+    `loss_db` is from `distance_db`, and the exponent is held within `exponents`.
+    """
+    centred_db = loss_db - loss_db.mean(axis=-1, keepdims=True)
+    exponent = np.clip(-(centred_db * signal_db).sum(axis=-1) / ((centred_db**2).sum(axis=-1) + 1e-9), *exponents)
+    return signal_db.mean(axis=-1) + exponent * loss_db.mean(axis=-1), exponent
 
 
 def typical_laws(site: Site) -> Floats:
@@ -38,7 +58,7 @@ def fit_laws(readings: Readings, site: Site) -> Floats:
     loss_db = distance_db(np.linalg.norm(_grid(site, anchors)[:, None] - site.anchors_m[anchors], axis=2))
     counts, squared_db2 = heard.sum(axis=0), loss_db**2
     weight = min(1.0, INDEPENDENT_WINDOWS / len(heard))
-    exponent = prior_exponent = table[0, 1]
+    exponent = prior_exponent = table[0, EXPONENT]
     level_dbm = (mean_dbm.sum() + exponent * counts @ loss_db.mean(axis=0)) / counts.sum()
     gain_db, variance_db2 = np.zeros(len(anchors)), NOISE_DB**2
     curvature = heard @ squared_db2.T
@@ -61,8 +81,12 @@ def fit_laws(readings: Readings, site: Site) -> Floats:
         excess_db = mean_dbm - heard * (level_dbm + gain_db)
         misfit_db2 = np.vdot(excess_db, excess_db + 2 * exponent * expected_db) + exponent**2 * squares_db2
         variance_db2 = (misfit_db2 + NOISE_WEIGHT * NOISE_DB**2) / (counts.sum() + NOISE_WEIGHT)
-    table[:, 0], table[:, 1:3], table[:, 4] = level_dbm, exponent, np.sqrt(variance_db2 + scatter_db2)
-    table[anchors, 0] += gain_db
+    table[:, LEVEL], table[:, [EXPONENT, FAR_EXPONENT]], table[:, NOISE] = (
+        level_dbm,
+        exponent,
+        np.sqrt(variance_db2 + scatter_db2),
+    )
+    table[anchors, LEVEL] += gain_db
     return table
 
 
@@ -71,7 +95,7 @@ def _windows(readings: Readings) -> tuple[Ints, Floats, Floats, float]:
     busiest = readings.time_s[readings.anchor == np.bincount(readings.anchor).argmax()]
     window_s = max(WINDOW_S, float(np.median(np.diff(busiest))) if len(busiest) > 1 else 0.0)
     tick = np.floor((readings.time_s - readings.time_s[0]) / window_s)
-    window = np.concatenate([[0], np.cumsum(np.diff(tick) > 0)])
+    window = epoch_numbers(tick)
     stride = window[-1] // MOST_WINDOWS + 1
     kept = window % stride == 0
     window, value = window[kept] // stride, readings.value[kept]

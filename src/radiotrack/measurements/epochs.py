@@ -1,4 +1,4 @@
-"""Gather readings into steps of fixed length, with one mean value for each anchor heard."""
+"""Readings grouped in time: epochs share one time, and steps have a fixed length and a mean for each anchor."""
 
 from typing import Any, NamedTuple
 
@@ -29,6 +29,25 @@ class Steps(NamedTuple):
         """The same steps with time running backwards."""
         values = (column[::-1].copy() for column in self[3:])
         return Steps(-self.time_s[::-1], self.start[-1] - self.start[::-1], self.anchor[::-1].copy(), *values)
+
+
+def epoch_edges(time_s: Floats) -> Ints:
+    """For sorted times: where each epoch starts, and lastly their number."""
+    return np.flatnonzero(np.diff(time_s, prepend=-np.inf, append=np.inf) > 0)
+
+
+def epoch_numbers(time_s: Floats) -> Ints:
+    """For sorted times: each one's epoch, counted from 0."""
+    return np.cumsum(np.diff(time_s, prepend=time_s[:1]) > 0)
+
+
+@inline_subkernel
+def epoch_end(time_s: Floats, start: int) -> int:
+    """For kernels: the index after the readings that share the time of reading `start`."""
+    stop = start + 1
+    while stop < len(time_s) and time_s[stop] == time_s[start]:
+        stop += 1
+    return stop
 
 
 @inline_subkernel

@@ -20,7 +20,6 @@ NOISE_FIELDS = [
     ("outlier_share", "f8"),
     ("outlier_m", "f8"),  # the half width
 ]
-SIGMA_PER_MEDIAN = 1.4826  # of a Gaussian's absolute values
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 

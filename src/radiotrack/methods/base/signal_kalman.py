@@ -12,12 +12,12 @@ from radiotrack.errors import InputError
 from radiotrack.estimators.first_fix import Fix, first_fix
 from radiotrack.filters.kalman import predict, update_scalar, workspace
 from radiotrack.findings import Findings
-from radiotrack.methods.base.gaussian import GaussianTracker, row_table, table_rows, write_row
+from radiotrack.methods.base.gaussian import GaussianTracker, X, Y, row_table, table_rows, write_row
 from radiotrack.methods.base.signal_laws import SignalLaws
 from radiotrack.methods.protocol import Context, setting
 from radiotrack.models.geometry import sight_line, span_m
 from radiotrack.models.motion import constant_velocity
-from radiotrack.models.path_loss import signal_and_slope
+from radiotrack.models.path_loss import NOISE, signal_from_table
 from radiotrack.readings import Readings
 from radiotrack.site.site import Site
 from radiotrack.tracks import Rows
@@ -85,7 +85,7 @@ class SignalKalmanTracker(GaussianTracker):
             guess_m = np.array([self.settings.start_x_m, self.settings.start_y_m, self.z_m])
             return Fix(time_s, guess_m, np.eye(3) * self.settings.start_sigma_m**2)
         laws = self.laws.table if self._whole_log else self.laws.add(opening)
-        return first_fix(opening, self.site, time_s, laws[:, :4])
+        return first_fix(opening, self.site, time_s, laws[:, :NOISE])
 
     def begin(self, fix: Fix, opening: Readings) -> None:
         settings = self.settings
@@ -117,7 +117,7 @@ class SignalKalmanTracker(GaussianTracker):
         predict(mean, covariance, transition, noise, workspace(4))
         table = row_table(1)
         write_row(table, 0, float(time_s), mean, covariance, 2, self.z_m)
-        table[:, 1:3] = table[:, 1:3].clip(*self.box_m)
+        table[:, X : Y + 1] = table[:, X : Y + 1].clip(*self.box_m)
         return table_rows(table)
 
     def kinematics(self) -> tuple[Floats, Floats]:
@@ -156,31 +156,10 @@ def observe_signal(
 ) -> float:
     """Update with one reading, linearised at a given position. Returns the squared innovation over its variance."""
     distance_m, along_x, along_y, _ = sight_line(at_x, at_y, 0.0, anchors_m, anchor)
-    expected_dbm, slope = signal_and_slope(
-        distance_m, laws[anchor, 0], laws[anchor, 1], laws[anchor, 2], laws[anchor, 3]
-    )
+    expected_dbm, slope = signal_from_table(distance_m, laws, anchor)
     hx, hy = slope * along_x, slope * along_y
     row[0], row[1] = hx, hy
     innovation = rssi_dbm - expected_dbm - hx * (mean[0] - at_x) - hy * (mean[1] - at_y)
     spread = hx * hx * covariance[0, 0] + 2 * hx * hy * covariance[0, 1] + hy * hy * covariance[1, 1] + variance_db2
     update_scalar(mean, covariance, row, innovation, variance_db2, work)
     return innovation * innovation / spread
-
-
-@kernel
-def confine(mean: Floats, box_m: Floats) -> None:
-    """Hold a state of position and velocity inside the box: at an edge it stops moving outwards."""
-    for axis in range(2):
-        if mean[axis] < box_m[0, axis]:
-            mean[axis], mean[axis + 2] = box_m[0, axis], max(mean[axis + 2], 0.0)
-        elif mean[axis] > box_m[1, axis]:
-            mean[axis], mean[axis + 2] = box_m[1, axis], min(mean[axis + 2], 0.0)
-
-
-@kernel
-def epoch_end(time_s: Floats, start: int) -> int:
-    """The index after the readings that share the time of reading `start`."""
-    stop = start + 1
-    while stop < len(time_s) and time_s[stop] == time_s[start]:
-        stop += 1
-    return stop

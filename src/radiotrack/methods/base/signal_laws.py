@@ -9,11 +9,10 @@ from radiotrack.arrays import Floats
 from radiotrack.estimators.path_loss_fit import fit_laws, typical_laws
 from radiotrack.findings import Findings
 from radiotrack.models.calibration import Calibration
-from radiotrack.models.path_loss import law_table
+from radiotrack.models.path_loss import EXPONENT, LEVEL, NOISE, law_table
 from radiotrack.readings import Kind, Readings
 from radiotrack.site.site import Site
 
-LEVEL, EXPONENT, FAR_EXPONENT, BREAKPOINT, NOISE = range(5)  # the columns of a table
 MEMORY = 8192  # readings that a causal fit looks back on, and the most between two fits
 LEAST_NOISE_DB = 0.5
 
@@ -88,7 +87,7 @@ def _calibrated_laws(site: Site, calibration: Calibration) -> Floats | None:
     unmapped_db = math.hypot(shadowing.patch_db, shadowing.bearing_db) if shadowing else 0.0
     noise_db = np.hypot([law.noise_db for law in known], unmapped_db).clip(LEAST_NOISE_DB)
     rows = np.column_stack([law_table(known), noise_db])
-    typical = rows[np.argsort(rows[:, LEVEL])[len(rows) // 2]]  # stands in for anchors that were not calibrated
+    typical = rows[np.argsort(rows[:, LEVEL])[len(rows) // 2]]  # for anchors that were not calibrated
     table = np.tile(typical, (len(laws), 1))
     table[[law is not None for law in laws]] = rows
     return table

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from radiotrack.arrays import Floats
-from radiotrack.compiled import subkernel
 from radiotrack.errors import InputError
 from radiotrack.estimators.first_fix import Fix
 from radiotrack.findings import Findings
@@ -32,11 +31,11 @@ class SingerTracker(GaussianTracker):
         self.span_m = span_m(self.site.anchors_m)
         self.is_vehicle = self.site.motion == "vehicle" or self.span_m > VEHICLE_SPAN_M
 
-    def start_from(self, fix: Fix, doubt_m: float) -> tuple[Floats, Floats]:
-        """A state at rest at the fix, widened by `doubt_m` as the filter will take the fix's readings again."""
+    def start_from(self, fix: Fix, extra_sigma_m: float) -> tuple[Floats, Floats]:
+        """A state at rest at the fix, widened, as the filter will take the fix's readings again."""
         speed_mps = DRIVING_MPS if self.is_vehicle else WALKING_MPS
         mean = np.zeros(STATE_SIZE)
-        covariance = np.diag(np.repeat([doubt_m, speed_mps, START_ACCELERATION_MPS2], 2) ** 2)
+        covariance = np.diag(np.repeat([extra_sigma_m, speed_mps, START_ACCELERATION_MPS2], 2) ** 2)
         mean[:2] = fix.position_m[:2]
         covariance[:2, :2] += fix.covariance_m2[:2, :2]
         return mean, covariance
@@ -60,18 +59,6 @@ class SingerTracker(GaussianTracker):
                 "Give --height, or use auto for a free height."
             )
         return findings
-
-
-@subkernel
-def confine(mean: Floats, box_m: Floats) -> None:
-    """Stop a state at the edge of a box. These models never slow down, so one that is lost would run off for ever."""
-    for axis in range(2):
-        inside = min(max(mean[axis], box_m[0, axis]), box_m[1, axis])
-        if inside != mean[axis]:
-            for rate in range(axis + 2, STATE_SIZE, 2):
-                if mean[rate] * (mean[axis] - inside) > 0:
-                    mean[rate] = 0.0
-            mean[axis] = inside
 
 
 def check_magnitudes(settings: Any, may_be_zero: tuple[str, ...] = ()) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.estimators.first_fix import Fix, first_fix
-from radiotrack.estimators.path_loss_fit import NOISE
 from radiotrack.findings import Findings
 from radiotrack.measurements.kinds import by_kind
 from radiotrack.measurements.units import METRE
@@ -15,6 +14,7 @@ from radiotrack.methods.base.gaussian import GaussianTracker
 from radiotrack.methods.protocol import Context
 from radiotrack.models.geometry import span_m
 from radiotrack.models.links import link_table
+from radiotrack.models.path_loss import NOISE
 from radiotrack.readings import Kind, Readings
 
 NO_LAWS = np.zeros((0, 5))

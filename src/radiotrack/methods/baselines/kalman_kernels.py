@@ -7,7 +7,6 @@ from numba import carray
 
 from radiotrack.arrays import Floats
 from radiotrack.compiled import fused_kernel, inline_subkernel, kernel, plain_int, stack_doubles
-from radiotrack.estimators.path_loss_fit import BREAKPOINT, EXPONENT, FAR_EXPONENT, LEVEL, NOISE
 from radiotrack.filters.kalman import correct, predict, project
 from radiotrack.filters.smoother import smooth_step
 from radiotrack.filters.unscented import sigma_points, update_unscented
@@ -15,7 +14,7 @@ from radiotrack.measurements.observations import RSSI, Record, Records, is_angle
 from radiotrack.methods.base.gaussian import TIME, Z, write_row
 from radiotrack.models.geometry import sight_line
 from radiotrack.models.motion import advance, constant_velocity
-from radiotrack.models.path_loss import signal_and_slope
+from radiotrack.models.path_loss import NOISE, signal_from_table
 
 State = tuple[Floats, Floats, Floats, float, float]  # mean, covariance, each kind's noise, time, fixed z
 Tuning = tuple[float, float]  # agility and gate
@@ -152,9 +151,7 @@ def _expect(
         return linearise(one, links, x, y, z)
     a = one.link
     distance, ux, uy, uz = sight_line(x, y, z, links, a)
-    value, slope = signal_and_slope(
-        distance, laws[a, LEVEL], laws[a, EXPONENT], laws[a, FAR_EXPONENT], laws[a, BREAKPOINT]
-    )
+    value, slope = signal_from_table(distance, laws, a)
     return value, slope * ux, slope * uy, slope * uz, distance
 
 

@@ -10,13 +10,13 @@ from radiotrack.compiled import kernel, subkernel
 from radiotrack.errors import InputError
 from radiotrack.estimators.first_fix import Fix
 from radiotrack.estimators.multilateration import WORK_ROWS, count_unknowns, fit_point, residual_of
-from radiotrack.estimators.path_loss_fit import EXPONENT, NOISE
 from radiotrack.filters.kalman import cholesky, cholesky_solve
 from radiotrack.measurements.links import OFFSET, SCALE
 from radiotrack.measurements.observations import OBSERVATION, RANGE, RSSI, Records, noise_gain, observe
 from radiotrack.methods.base.gaussian import AX, AY, TIME, VX, VY, XX, XY, YY, X, Y, Z, row_table, table_rows
 from radiotrack.methods.baselines.common import Baseline
 from radiotrack.methods.protocol import setting
+from radiotrack.models.path_loss import EXPONENT, NOISE, distance_of_signal_m
 from radiotrack.readings import Readings
 from radiotrack.tracks import Rows
 
@@ -66,7 +66,7 @@ class LeastSquaresTracker(Baseline):
         signal = np.flatnonzero(seen["kind"] == RSSI)
         if len(signal):
             anchor = seen["link"][signal]
-            distance_m = np.minimum(_distance_m(seen["value"][signal], laws[anchor]), 2 * size_m)
+            distance_m = np.minimum(distance_of_signal_m(seen["value"][signal], laws[anchor].T), 2 * size_m)
             seen["value"][signal] = distance_m * self.links[anchor, SCALE] + self.links[anchor, OFFSET]
             seen["kind"][signal] = RANGE
             spread = (
@@ -80,13 +80,6 @@ class LeastSquaresTracker(Baseline):
         rows = _slide(seen, first, self.links, self.axes, tuning, self._last[0], table)
         self._recent = seen[-MOST_OBSERVATIONS:].copy()
         return table[:rows]
-
-
-def _distance_m(signal_dbm: Floats, laws: Floats) -> Floats:
-    level_dbm, near, far, breakpoint_m = laws[:, :NOISE].T
-    decades = (level_dbm - signal_dbm) / (10 * np.maximum(near, 0.1))
-    beyond = np.maximum(decades - np.log10(breakpoint_m), 0)
-    return 10 ** np.minimum(decades + beyond * (near / np.maximum(far, 0.1) - 1), 9)
 
 
 @kernel

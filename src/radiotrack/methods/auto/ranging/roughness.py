@@ -6,8 +6,8 @@ import numpy as np
 
 from radiotrack.compiled import kernel
 from radiotrack.estimators.multilateration import rank
+from radiotrack.estimators.robust_scale import SIGMA_PER_MEDIAN
 from radiotrack.measurements.observations import Records
-from radiotrack.models.range_noise import SIGMA_PER_MEDIAN
 
 LEAST_TRIPLES = 6
 

@@ -53,7 +53,7 @@ METHODS = {
         partial(CommandTracker, Treatment.MEAN),
         LocmSettings,
         description=_MODEL + "Each level is weighed by how well it predicts the position, and one filter runs under "
-        "their mean. It ignores the doubt about that mean, so its radius is too small when commands are large.",
+        "their mean. It ignores that mean's variance, so its radius is too small when commands are large.",
         citation=CITATION,
         departures=_AS_MODE + _ANY_LOG,
     ),

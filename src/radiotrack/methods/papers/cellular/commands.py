@@ -11,8 +11,9 @@ from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import kernel
 from radiotrack.filters.kalman import predict, workspace
 from radiotrack.filters.mixing import merge_modes, mix_modes, predict_modes, weigh_modes
-from radiotrack.methods.base.gaussian import row_table, write_row
-from radiotrack.methods.base.singer_tracker import confine
+from radiotrack.measurements.epochs import epoch_edges
+from radiotrack.methods.base.bounds import confine
+from radiotrack.methods.base.gaussian import AX, AY, row_table, write_row
 from radiotrack.methods.papers.cellular.observations import (
     UNSCENTED_READINGS,
     Observations,
@@ -85,7 +86,7 @@ class CommandFilter:
         return self._run(Belief(*(part.copy() for part in self.belief)), seen, radio, commands)
 
     def _run(self, belief: Belief, seen: Observations, radio: Radio, commands: Floats | None) -> tuple[Floats, Floats]:
-        edges = np.flatnonzero(np.concatenate([[True], seen.time_s[1:] > seen.time_s[:-1], [True]]))
+        edges = epoch_edges(seen.time_s)
         table = row_table(len(edges) - 1)
         commands = np.zeros((len(table), 2)) if commands is None else commands
         transition, noise = np.empty((2, STATE_SIZE, STATE_SIZE))
@@ -167,4 +168,4 @@ def _filter(
             if by_signal:
                 confine(mean, box_m)
         write_row(table, epoch, time_s, mean, covariance, 2, radio.z_m)
-        table[epoch, 9], table[epoch, 10] = mean[4], mean[5]
+        table[epoch, AX], table[epoch, AY] = mean[4], mean[5]

@@ -8,7 +8,7 @@ from radiotrack.compiled import subkernel
 from radiotrack.filters.kalman import correct, project
 from radiotrack.filters.unscented import sigma_points, update_unscented
 from radiotrack.models.geometry import sight_line
-from radiotrack.models.path_loss import signal_and_slope
+from radiotrack.models.path_loss import signal_from_table
 from radiotrack.models.singer import STATE_SIZE
 
 UNSCENTED_READINGS = 16  # at once; a larger epoch is taken in turns
@@ -35,7 +35,7 @@ def expected_signal(x: float, y: float, radio: Radio, anchor: int) -> tuple[floa
     """An anchor's RSSI at a point, and its gradient."""
     distance, east, north, _ = sight_line(x, y, radio.z_m, radio.anchors_m, anchor)
     laws = radio.laws
-    level, slope = signal_and_slope(distance, laws[anchor, 0], laws[anchor, 1], laws[anchor, 2], laws[anchor, 3])
+    level, slope = signal_from_table(distance, laws, anchor)
     return level, slope * east, slope * north
 
 

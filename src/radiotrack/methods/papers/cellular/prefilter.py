@@ -7,6 +7,7 @@ import numpy as np
 from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import kernel, subkernel
 from radiotrack.methods.papers.cellular.observations import Observations, Radio
+from radiotrack.models.path_loss import distance_of_signal_m
 
 STAGES, WINDOW = 8, 5
 STALE_S = 5.0  # a station that was silent for longer begins afresh
@@ -105,8 +106,4 @@ def _trilaterate(stations: Floats, strongest: Ints, radio: Radio) -> tuple[float
 @subkernel
 def _squared_distance(level_dbm: float, radio: Radio, anchor: int) -> float:
     """The horizontal distance, squared, at which an anchor's law gives this level."""
-    law = radio.laws[anchor]
-    decades, bend = (law[0] - level_dbm) / (10 * law[1]), math.log10(law[3])
-    if decades > bend:
-        decades = bend + (decades - bend) * law[1] / law[2]
-    return 100 ** min(decades, 7.0) - (radio.anchors_m[anchor, 2] - radio.z_m) ** 2
+    return distance_of_signal_m(level_dbm, radio.laws[anchor]) ** 2 - (radio.anchors_m[anchor, 2] - radio.z_m) ** 2

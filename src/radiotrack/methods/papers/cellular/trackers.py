@@ -10,12 +10,13 @@ from radiotrack.estimators.first_fix import Fix, first_fix
 from radiotrack.estimators.noise_scale import Scatter
 from radiotrack.findings import Findings
 from radiotrack.methods.base.gaussian import table_rows
-from radiotrack.methods.base.signal_laws import NOISE, SignalLaws
+from radiotrack.methods.base.signal_laws import SignalLaws
 from radiotrack.methods.base.singer_tracker import SingerTracker
 from radiotrack.methods.papers.cellular.commands import CommandFilter, Treatment, Vehicle
 from radiotrack.methods.papers.cellular.observations import Observations, Radio
 from radiotrack.methods.papers.cellular.prefilter import Prefilter
 from radiotrack.methods.protocol import Context
+from radiotrack.models.path_loss import NOISE
 from radiotrack.models.singer import STATE_SIZE
 from radiotrack.readings import NO_ANCHOR, Kind, Readings
 from radiotrack.tracks import Rows
@@ -38,7 +39,7 @@ class CommandTracker(SingerTracker):
             largest_mps2 = 2.5 if self.is_vehicle else 0.5
         sigma_mps2 = 1.0 if self.is_vehicle else 0.3
         if treatment in (Treatment.MEAN, Treatment.GIVEN, Treatment.MERGED):
-            # These forget the doubt about the command at each step, so the random acceleration has to cover it.
+            # These forget the command's variance at each step, so the random acceleration has to cover it.
             sigma_mps2 = math.hypot(sigma_mps2, largest_mps2 / math.sqrt(2))
         sigma_mps2 = settings.acceleration_mps2 or sigma_mps2
         vehicle = Vehicle(settings.rate_per_s, 2 * settings.rate_per_s * sigma_mps2**2, largest_mps2, settings.dwell_s)

@@ -10,9 +10,10 @@ from radiotrack.compiled import kernel
 from radiotrack.filters.kalman import predict
 from radiotrack.filters.smoother import smooth_step
 from radiotrack.findings import Findings
-from radiotrack.methods.base.gaussian import row_table, table_rows, write_row
-from radiotrack.methods.base.signal_kalman import SignalKalmanTracker, confine, epoch_end, observe_signal
-from radiotrack.methods.base.signal_laws import NOISE
+from radiotrack.measurements.epochs import epoch_edges, epoch_end
+from radiotrack.methods.base.bounds import confine
+from radiotrack.methods.base.gaussian import TIME, X, Y, row_table, table_rows, write_row
+from radiotrack.methods.base.signal_kalman import SignalKalmanTracker, observe_signal
 from radiotrack.methods.papers.drifting_points.manoeuvres import (
     ALARM,
     ALARMS,
@@ -27,6 +28,7 @@ from radiotrack.methods.papers.drifting_points.manoeuvres import (
 from radiotrack.methods.papers.drifting_points.piecewise import fit_piecewise
 from radiotrack.methods.protocol import Context, setting
 from radiotrack.models.motion import constant_velocity
+from radiotrack.models.path_loss import NOISE
 from radiotrack.readings import Readings
 from radiotrack.tracks import Rows
 
@@ -62,17 +64,17 @@ class ConstantVelocityTracker(SignalKalmanTracker):
 
     def smooth_run(self, readings: Readings) -> Rows:
         start = self.mean.copy(), self.covariance.copy(), self.watching.copy()
-        history = _history(len(np.unique(readings.time_s)) + 1)
+        history = _history(len(epoch_edges(readings.time_s)))
         path_m: Floats = np.empty((0, 2))
         for _ in range(1 if self.settings.smoother == "extended" else ITERATIONS + 1):
             self.mean, self.covariance, self.watching = start[0].copy(), start[1].copy(), start[2].copy()
             table = self._forward(readings, self.laws.table, path_m, history)
             _backward(table, *history, self.box_m, self.z_m, self.work)
-            path_m = (path_m + table[:, 1:3]) / 2 if len(path_m) else table[:, 1:3].copy()
-        table[:, 1:3] = path_m
+            path_m = (path_m + table[:, X : Y + 1]) / 2 if len(path_m) else table[:, X : Y + 1].copy()
+        table[:, X : Y + 1] = path_m
         if self.settings.smoother == "piecewise":
             fit_piecewise(table, readings, self.anchors_m, self.laws.table, start[0][:2], start[1][:2, :2])
-            table[:, 1:3] = table[:, 1:3].clip(*self.box_m)
+            table[:, X : Y + 1] = table[:, X : Y + 1].clip(*self.box_m)
         return table_rows(table)
 
     def findings(self) -> Findings:
@@ -149,8 +151,8 @@ def _backward(
             ahead[i] = mean[i]
             for j in range(4):
                 spread[i, j] = covariance[i, j]
-        constant_velocity(table[k + 1, 0] - table[k, 0], densities[k + 1], 2, transition, noise)
+        constant_velocity(table[k + 1, TIME] - table[k, TIME], densities[k + 1], 2, transition, noise)
         predict(ahead, spread, transition, noise, work)
         smooth_step(mean, covariance, transition, ahead, spread, means[k + 1], covariances[k + 1], work)
         confine(mean, box_m)
-        write_row(table, k, table[k, 0], mean, covariance, 2, z_m)
+        write_row(table, k, table[k, TIME], mean, covariance, 2, z_m)

@@ -6,9 +6,9 @@ import numpy as np
 
 from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import kernel
-from radiotrack.methods.base.signal_laws import NOISE
+from radiotrack.methods.base.gaussian import TIME, VX, VY, XX, YY, X, Y
 from radiotrack.models.geometry import sight_line
-from radiotrack.models.path_loss import signal_and_slope
+from radiotrack.models.path_loss import NOISE, signal_from_table
 from radiotrack.readings import Readings
 
 KNOT_SPACING_S = 2 / 3
@@ -25,7 +25,7 @@ def fit_piecewise(
 
     The readings are those after the first row, whose position has the given prior.
     """
-    time_s = table[:, 0].copy()
+    time_s = table[:, TIME].copy()
     if len(time_s) < 2:
         return
     grid_s = np.arange(time_s[0], time_s[-1] - KNOT_SPACING_S / 2, KNOT_SPACING_S)
@@ -37,13 +37,15 @@ def fit_piecewise(
         heard = slice(*np.searchsorted(readings.time_s, time_s[own[[0, -1]]], side="right"))
         problem = readings.time_s[heard], readings.anchor[heard], readings.value[heard], weights[heard], anchors_m, laws
         fits = []
-        for chosen in best_knots(time_s[own], table[own, 1:3]):
-            cost, vertices_m = _fit_vertices(time_s[own[chosen]], table[own[chosen], 1:3], problem, start_m, start_m2)
+        for chosen in best_knots(time_s[own], table[own, X : Y + 1]):
+            cost, vertices_m = _fit_vertices(
+                time_s[own[chosen]], table[own[chosen], X : Y + 1], problem, start_m, start_m2
+            )
             fits.append((cost + SEGMENT_PENALTY * len(chosen), time_s[own[chosen]], vertices_m))
         _, knot_s, vertices_m = min(fits, key=lambda fit: fit[0])
         rows = slice(own[0], own[-1] + 1)
-        table[rows, 1:3], table[rows, 4:6] = along_segments(time_s[rows], knot_s, vertices_m)
-        xx, xy, yy = table[own[-1], 6:9]
+        table[rows, X : Y + 1], table[rows, VX : VY + 1] = along_segments(time_s[rows], knot_s, vertices_m)
+        xx, xy, yy = table[own[-1], XX : YY + 1]
         start_m, start_m2 = vertices_m[-1], np.array([[xx, xy], [xy, yy]])
 
 
@@ -127,7 +129,7 @@ def _accumulate(
         x = vertices_m[k, 0] + share * (vertices_m[k + 1, 0] - vertices_m[k, 0])
         y = vertices_m[k, 1] + share * (vertices_m[k + 1, 1] - vertices_m[k, 1])
         distance_m, along_x, along_y, _ = sight_line(x, y, 0.0, anchors_m, a)
-        expected_dbm, slope = signal_and_slope(distance_m, laws[a, 0], laws[a, 1], laws[a, 2], laws[a, 3])
+        expected_dbm, slope = signal_from_table(distance_m, laws, a)
         row[0], row[1] = slope * along_x * (1 - share), slope * along_y * (1 - share)
         row[2], row[3] = slope * along_x * share, slope * along_y * share
         residual = rssi_dbm[i] - expected_dbm

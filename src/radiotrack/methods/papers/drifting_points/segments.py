@@ -9,9 +9,9 @@ from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import kernel
 from radiotrack.filters.kalman import predict
 from radiotrack.findings import Findings
-from radiotrack.methods.base.gaussian import row_table, table_rows, write_row
-from radiotrack.methods.base.signal_kalman import SignalKalmanTracker, epoch_end, observe_signal
-from radiotrack.methods.base.signal_laws import NOISE
+from radiotrack.measurements.epochs import epoch_end
+from radiotrack.methods.base.gaussian import AX, TIME, VX, VY, XX, XY, YY, X, Y, Z, row_table, table_rows, write_row
+from radiotrack.methods.base.signal_kalman import SignalKalmanTracker, observe_signal
 from radiotrack.methods.papers.drifting_points.manoeuvres import (
     ALARM,
     ALARMS,
@@ -25,6 +25,7 @@ from radiotrack.methods.papers.drifting_points.manoeuvres import (
 )
 from radiotrack.methods.papers.drifting_points.piecewise import along_segments
 from radiotrack.methods.protocol import Context, setting
+from radiotrack.models.path_loss import NOISE
 from radiotrack.readings import Readings
 from radiotrack.tracks import Rows
 
@@ -95,12 +96,12 @@ class DriftingPointsTracker(SignalKalmanTracker):
         last = row_table(2)
         _write_vertex(last, 0, self.segment[BEGAN_S], self.mean, self.covariance, self.z_m)
         write_row(last, 1, self.time_s, self.mean, self.covariance, 2, self.z_m)
-        vertices = np.concatenate([*self._ended, last])[:, :9]
-        vertices = vertices[np.diff(vertices[:, 0], append=np.inf) > 0]
-        vertices[:, 1:3] = vertices[:, 1:3].clip(*self.box_m)
-        time_s = vertices[:, 0] if self.settings.output == "vertices" else running.time_s
-        table, rates = along_segments(time_s, vertices[:, 0], vertices)
-        table[:, 0], table[:, 4:6] = time_s, rates[:, 1:3]
+        vertices = np.concatenate([*self._ended, last])[:, :AX]
+        vertices = vertices[np.diff(vertices[:, TIME], append=np.inf) > 0]
+        vertices[:, X : Y + 1] = vertices[:, X : Y + 1].clip(*self.box_m)
+        time_s = vertices[:, TIME] if self.settings.output == "vertices" else running.time_s
+        table, rates = along_segments(time_s, vertices[:, TIME], vertices)
+        table[:, TIME], table[:, VX : VY + 1] = time_s, rates[:, X : Y + 1]
         return table_rows(table)
 
     def findings(self) -> Findings:
@@ -153,7 +154,7 @@ def _filter(
             mean[i] = min(max(mean[i], box_m[0, i % 2]), box_m[1, i % 2])
         write_row(table, k, now_s, mean, covariance, 2, z_m)
         rate = _rate(now_s, segment, model)
-        table[k, 4], table[k, 5] = rate * (mean[0] - mean[2]), rate * (mean[1] - mean[3])
+        table[k, VX], table[k, VY] = rate * (mean[0] - mean[2]), rate * (mean[1] - mean[3])
         start, k = stop, k + 1
     return k, ended
 
@@ -180,6 +181,6 @@ def _restart(now_s: float, mean: Floats, covariance: Floats, segment: Floats, pr
 
 @kernel
 def _write_vertex(table: Floats, k: int, time_s: float, mean: Floats, covariance: Floats, z_m: float) -> None:
-    table[k, 0], table[k, 1], table[k, 2], table[k, 3] = time_s, mean[2], mean[3], z_m
-    table[k, 4], table[k, 5] = 0.0, 0.0
-    table[k, 6], table[k, 7], table[k, 8] = covariance[2, 2], covariance[2, 3], covariance[3, 3]
+    table[k, TIME], table[k, X], table[k, Y], table[k, Z] = time_s, mean[2], mean[3], z_m
+    table[k, VX], table[k, VY] = 0.0, 0.0
+    table[k, XX], table[k, XY], table[k, YY] = covariance[2, 2], covariance[2, 3], covariance[3, 3]

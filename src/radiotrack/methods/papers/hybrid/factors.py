@@ -31,7 +31,8 @@ LEAST_DIFFERENCE = 1e-3
 LEAST_FACTOR, MOST_FACTOR = 1e-3, 10.0
 CELL = 0.1
 CANDIDATES = 16  # five to a decade, up to the most
-TABLE_SLOTS, STORED = 509, 3
+TABLE_SLOTS = 509
+_KEY, _COLUMN, _ROW, STORED = range(4)
 _KEY_MODULUS = 2**40 - 87
 
 
@@ -86,6 +87,6 @@ def find_cell(
         for station in range(len(stations)):
             key = (key * 65599 + int(stations[station, ANCHOR]) + 1) % _KEY_MODULUS
     slot = (key + 7919 * column + 104729 * row) % len(table)
-    if table[slot, 0] != key or table[slot, 1] != column or table[slot, 2] != row:
-        table[slot, 0], table[slot, 1], table[slot, 2], table[slot, STORED] = key, column, row, math.nan
+    if table[slot, _KEY] != key or table[slot, _COLUMN] != column or table[slot, _ROW] != row:
+        table[slot, _KEY], table[slot, _COLUMN], table[slot, _ROW], table[slot, STORED] = key, column, row, math.nan
     return slot, (column + 0.5) * cell_m, (row + 0.5) * cell_m

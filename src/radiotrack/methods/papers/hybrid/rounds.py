@@ -1,4 +1,7 @@
-"""Readings that arrive one at a time, gathered into the rounds that the paper's equations need at once."""
+"""Readings that arrive one at a time, gathered into the rounds that the paper's equations need at once.
+
+A round is this paper's own kind of epoch: it ends when its stations are complete, and not at a time.
+"""
 
 import numpy as np
 

@@ -4,12 +4,12 @@ import math
 
 from radiotrack.arrays import Floats
 from radiotrack.compiled import subkernel
+from radiotrack.estimators.robust_scale import SIGMA_PER_MEDIAN, upper_median
 from radiotrack.methods.papers.hybrid.stations import SIGMA, VALUE, distance_m
 
 RECENT, LASTING = range(2)  # running medians of a network's misses, as deviations
 _PACES = 1.3, 1.05  # the factors by which they move in a round
 _RANGE_MARGIN = 1.2  # so that the bound never touches a track that is right
-_MEDIAN_DEVIATIONS = 0.6745  # the median size of a Gaussian error
 
 
 @subkernel
@@ -26,10 +26,10 @@ def screen(
         return 0
     for row in range(count):
         misses[row] = stations[row, VALUE] - distance_m(stations, row, mean[0], mean[1])
-    shared = _median(misses[:count]) if network else 0.0
+    shared = upper_median(misses[:count]) if network else 0.0
     for row in range(count):
         misses[row] = abs(misses[row] - shared)
-    typical_m, least_m = _median(misses[:count]) / _MEDIAN_DEVIATIONS, stations[0, SIGMA]
+    typical_m, least_m = upper_median(misses[:count]) * SIGMA_PER_MEDIAN, stations[0, SIGMA]
     for memory in (RECENT, LASTING):
         pace = _PACES[memory] if typical_m > usual_m[memory] else 1 / _PACES[memory]
         usual_m[memory] = max(usual_m[memory] * pace, least_m / 2) if usual_m[memory] else max(typical_m, least_m)
@@ -43,7 +43,7 @@ def screen(
 
 
 @subkernel
-def doubt_fix(stations: Floats, network: int, x: float, y: float) -> None:
+def widen_noise_to_fix(stations: Floats, network: int, x: float, y: float) -> None:
     """Widen every station's noise until a fix agrees with the readings that it came from, as a wild one does not."""
     weight = shared = misfit = 0.0
     for row in range(len(stations)):
@@ -64,16 +64,3 @@ def bound_by_ranges(ranges: Floats, gate: float, box_m: Floats, within_m: Floats
         centre_m = ranges[0, axis] if len(ranges) else 0.0
         for side in range(2):
             within_m[side, axis] = min(max(centre_m + (2 * side - 1) * reach_m, box_m[0, axis]), box_m[1, axis])
-
-
-@subkernel
-def _median(values: Floats) -> float:
-    """The upper median, without sorting."""
-    median = -math.inf
-    for value in values:
-        below = 0
-        for other in values:
-            below += other < value
-        if below <= len(values) // 2:
-            median = max(median, value)
-    return median

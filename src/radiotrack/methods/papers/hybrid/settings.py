@@ -19,7 +19,7 @@ class HybridSettings:
         "widen the noise of readings that keep missing the prediction, or miss it by this much; 0 believes them all",
     )
     scale_m: float | None = setting(
-        None, "the length that sets the first doubt and the limits of g and the factor; the anchors' span"
+        None, "the length that sets the first deviation and the limits of g and the factor; the anchors' span"
     )
 
     def __post_init__(self) -> None:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 from radiotrack.arrays import Bools, Floats, Ints
 from radiotrack.compiled import kernel, subkernel
 from radiotrack.filters.kalman import predict
-from radiotrack.methods.base.gaussian import write_row
-from radiotrack.methods.base.singer_tracker import confine
+from radiotrack.methods.base.bounds import confine
+from radiotrack.methods.base.gaussian import AX, AY, TIME, write_row
 from radiotrack.methods.papers.hybrid.equations import DIFFERENCES, PAIRS, RANGES, STATES, Scratch, two_step_fix
-from radiotrack.methods.papers.hybrid.screening import bound_by_ranges, doubt_fix, screen
+from radiotrack.methods.papers.hybrid.screening import bound_by_ranges, screen, widen_noise_to_fix
 from radiotrack.methods.papers.hybrid.separate import copy_state, fuse, update_cascaded, update_with_known_g
 from radiotrack.methods.papers.hybrid.stations import (
     SIGMA,
@@ -23,7 +23,7 @@ from radiotrack.methods.papers.hybrid.unified import Unified, choose_factor, upd
 from radiotrack.models.singer import singer_matrices
 
 ESTIMATE, SPARE = 2, 3  # filters; the first two are the networks' own
-READINGS, USED, DOUBTED, FIXES, GDOP = range(5)  # a network's totals; GDOP sums its logarithm over rounds with a fix
+READINGS, USED, OUTLIERS, FIXES, GDOP = range(5)  # a network's totals; GDOP sums its logarithm over rounds with a fix
 
 
 class Algorithm(IntEnum):
@@ -42,7 +42,7 @@ class Model(NamedTuple):
     z_m: float
     box_m: Floats
     start_variances: Floats
-    lost_m2: float  # a prediction this doubtful says nothing, and would only cost the update its digits
+    lost_m2: float  # a prediction this uncertain says nothing, and would only cost the update its digits
 
 
 class State(NamedTuple):
@@ -101,7 +101,7 @@ def run_separate(batch: Batch, model: Model, state: State, scratch: Scratch) -> 
             x, y = two_step_fix(stations, network, scratch)
             if math.isfinite(x + y):
                 if model.gate_sigmas:
-                    doubt_fix(stations, network, x, y)
+                    widen_noise_to_fix(stations, network, x, y)
                 if not running[network]:
                     copy_state(means[ESTIMATE], covariances[ESTIMATE], mean, covariance)
                 if model.algorithm == _HKT:
@@ -124,12 +124,12 @@ def run_separate(batch: Batch, model: Model, state: State, scratch: Scratch) -> 
 def _write_rows(table: Floats, row: int, before_s: float, model: Model, state: State, scratch: Scratch) -> int:
     """Predict the rows before a time from the last round, and return the next row's index."""
     mean, covariance = state.means[SPARE], state.covariances[SPARE]
-    while row < len(table) and table[row, 0] < before_s:
+    while row < len(table) and table[row, TIME] < before_s:
         copy_state(state.means[ESTIMATE], state.covariances[ESTIMATE], mean, covariance)
-        if table[row, 0] > state.time_s[0]:
-            _advance(mean, covariance, table[row, 0] - state.time_s[0], model, scratch.work, scratch.square)
-        write_row(table, row, table[row, 0], mean, covariance, 2, model.z_m)
-        table[row, 9], table[row, 10] = mean[4], mean[5]
+        if table[row, TIME] > state.time_s[0]:
+            _advance(mean, covariance, table[row, TIME] - state.time_s[0], model, scratch.work, scratch.square)
+        write_row(table, row, table[row, TIME], mean, covariance, 2, model.z_m)
+        table[row, AX], table[row, AY] = mean[4], mean[5]
         row += 1
     return row
 
@@ -162,7 +162,7 @@ def _open(
         _add_gdop(stations, network, mean, totals)
         if model.gate_sigmas:
             usual_m = state.usual_misses_m[network]
-            totals[DOUBTED] += screen(
+            totals[OUTLIERS] += screen(
                 stations, network, mean, model.gate_sigmas, model.most_noise_m, usual_m, work[0, 0]
             )
     return step_s, counts, (ranges[1], differences[1])

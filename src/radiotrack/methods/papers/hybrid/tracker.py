@@ -7,7 +7,8 @@ import numpy as np
 from radiotrack.arrays import Floats, Ints
 from radiotrack.estimators.first_fix import Fix, first_fix
 from radiotrack.findings import Findings
-from radiotrack.methods.base.gaussian import row_table, table_rows
+from radiotrack.measurements.epochs import epoch_edges
+from radiotrack.methods.base.gaussian import TIME, row_table, table_rows
 from radiotrack.methods.base.singer_tracker import SingerTracker
 from radiotrack.methods.papers.hybrid.equations import STATES, Scratch
 from radiotrack.methods.papers.hybrid.factors import TABLE_SLOTS
@@ -21,7 +22,7 @@ from radiotrack.readings import Readings
 from radiotrack.tracks import Rows
 
 REACH = 100.0  # scales; ranges can follow a device far outside the anchors
-START_DOUBT, LOST = 0.1, 30.0  # scales of deviation
+START_SIGMA, LOST = 0.1, 30.0  # scales of deviation
 UNUSED_WARNING_SHARE = 0.2
 
 
@@ -43,7 +44,7 @@ class HybridTracker(SingerTracker):
         nearest_m = float(np.linalg.norm(self.site.anchors_m - fix.position_m, axis=1).min())
         scale_m = settings.scale_m or max(self.span_m, nearest_m)
         means, covariances = np.zeros((4, STATES)), np.zeros((4, STATES, STATES))
-        means[ESTIMATE, :-1], covariances[ESTIMATE, :-1, :-1] = self.start_from(fix, START_DOUBT * scale_m)
+        means[ESTIMATE, :-1], covariances[ESTIMATE, :-1, :-1] = self.start_from(fix, START_SIGMA * scale_m)
         stations = np.zeros((2, min(anchors, MOST_STATIONS), COLUMNS))
         self.state = State(
             opening.time_s[:1].copy(),
@@ -58,7 +59,7 @@ class HybridTracker(SingerTracker):
             int(self.algorithm),
             settings.jerk_density_m2ps5,
             settings.gate_sigmas,
-            START_DOUBT * scale_m,
+            START_SIGMA * scale_m,
             self.site.anchors_m - [0, 0, z_m],
             z_m,
             self.box_m(REACH * scale_m),
@@ -72,8 +73,7 @@ class HybridTracker(SingerTracker):
         self._run(*self.rounds.take(opening, close=True), np.array([fix.time_s]))
 
     def filter(self, readings: Readings) -> Rows:
-        distinct = np.append(readings.time_s[1:] > readings.time_s[:-1], True)
-        return self._run(*self.rounds.take(readings), readings.time_s[distinct])
+        return self._run(*self.rounds.take(readings), readings.time_s[epoch_edges(readings.time_s)[:-1]])
 
     def ahead(self, time_s: float) -> Rows:
         return self._run(Readings.empty(), np.zeros(1, np.int64), np.empty(0), np.array([time_s]))
@@ -86,9 +86,9 @@ class HybridTracker(SingerTracker):
                 findings.fitted[f"typical GDOP of the {name}"] = math.exp(log_gdop / fixes)
         if hasattr(self, "unified") and math.isfinite(factor_m := self.unified.memory[BETA]):
             findings.fitted["last hybrid factor (m)"] = float(factor_m)
-        readings, used, doubted, _, _ = self.totals.sum(axis=0)
-        if doubted:
-            findings.counts["readings treated as outliers"] = int(doubted)
+        readings, used, outliers, _, _ = self.totals.sum(axis=0)
+        if outliers:
+            findings.counts["readings treated as outliers"] = int(outliers)
         if used < readings:
             findings.counts["readings that fitted no equation"] = int(readings - used)
         if used < (1 - UNUSED_WARNING_SHARE) * readings:
@@ -101,7 +101,7 @@ class HybridTracker(SingerTracker):
     def _run(self, readings: Readings, edges: Ints, closed_s: Floats, row_times_s: Floats) -> Rows:
         heard = Heard(readings.time_s, readings.anchor, readings.reference, readings.value, readings.sigma)
         table = row_table(len(row_times_s))
-        table[:, 0] = row_times_s
+        table[:, TIME] = row_times_s
         batch = Batch(heard, edges, closed_s, table)
         if self.algorithm in (Algorithm.HUKT, Algorithm.UKT):
             run_unified(batch, self.model, self.state, self.unified, self.scratch)

@@ -8,11 +8,11 @@ from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import kernel
 from radiotrack.filters.particles import resample, take, to_weights, uniform
 from radiotrack.measurements.epochs import STEP_S, Steps
-from radiotrack.methods.base.signal_laws import EXPONENT, LEVEL, NOISE
 from radiotrack.methods.papers.monte_carlo.motion import FLOOR, ROWS, X, Y, climb, move, scatter, square_of
 from radiotrack.methods.papers.monte_carlo.summary import SAMPLED, allow_for_bias, summarise
 from radiotrack.methods.papers.monte_carlo.weighing import expect, learn_widening, weigh
 from radiotrack.methods.papers.monte_carlo.world import Ground, Signals
+from radiotrack.models.path_loss import EXPONENT, LEVEL, NOISE
 
 LONGEST_WALK_S = 10.0  # of a silence that is walked through step by step
 RESCUERS = 32  # one particle in so many is placed anew

@@ -5,9 +5,9 @@ import numpy as np
 from radiotrack.arrays import Floats
 from radiotrack.compiled import kernel
 from radiotrack.filters.particles import densest
-from radiotrack.methods.base.signal_laws import EXPONENT
 from radiotrack.methods.papers.monte_carlo.motion import FLOOR, VX, VY, X, Y, square_of
 from radiotrack.methods.papers.monte_carlo.world import Ground, Signals
+from radiotrack.models.path_loss import EXPONENT
 
 SAMPLED, CANDIDATES = 1000, 250  # evenly strided particles: as neighbours, and as the densest
 RADIUS, XX, XY, YY, ROOM, ROOM_SHARE = range(5, 11)  # a row's columns, after those of a particle

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from radiotrack.arrays import Bools, Floats, Ints
+from radiotrack.estimators.path_loss_fit import fit_log_distance
 from radiotrack.models.calibration import Calibration
 from radiotrack.models.geometry import span_m
 from radiotrack.models.path_loss import FREE_SPACE_EXPONENT, TYPICAL_LEVEL_DBM, distance_db
@@ -124,9 +125,9 @@ def _signals(site: Site, calibration: Calibration | None, ground: Ground) -> Sig
     if not calibrated.all():
         # A law fitted to the log already holds the walls' mean loss at each distance. The map keeps only the rest.
         gain_db = (map_db - TYPICAL_LEVEL_DBM + FREE_SPACE_EXPONENT * loss_db)[~calibrated]
-        x, y = loss_db[~calibrated][:, ground.free_cells].ravel(), gain_db[:, ground.free_cells].ravel()
-        slope = np.mean((x - x.mean()) * y) / max(x.var(), 1e-9)
-        map_db[~calibrated] = gain_db - y.mean() - slope * (loss_db[~calibrated] - x.mean())
+        free_db = loss_db[~calibrated][:, ground.free_cells]
+        level_db, exponent = fit_log_distance(free_db.ravel(), gain_db[:, ground.free_cells].ravel())
+        map_db[~calibrated] = gain_db - level_db + exponent * loss_db[~calibrated]
     noise_db = np.hypot(maps[0].noise_db, error_db)
     bias_db = np.where(calibrated, error_db, UNCALIBRATED_BIAS_DB)
     return Signals(

@@ -8,13 +8,16 @@ import numpy as np
 from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import kernel
 from radiotrack.filters.kalman import predict, update_scalar
+from radiotrack.measurements.epochs import epoch_end
+from radiotrack.methods.base.bounds import confine
 from radiotrack.methods.base.gaussian import write_row
-from radiotrack.methods.base.signal_kalman import confine, epoch_end, observe_signal
-from radiotrack.methods.base.signal_laws import BREAKPOINT, EXPONENT, FAR_EXPONENT, LEAST_NOISE_DB, NOISE
+from radiotrack.methods.base.signal_kalman import observe_signal
+from radiotrack.methods.base.signal_laws import LEAST_NOISE_DB
 from radiotrack.methods.papers.two_slope.learning import add_sample, adopt_best
 from radiotrack.methods.papers.two_slope.links import DB_PER_NEPER, NEAREST_M, Scratch, branch_signal, step_link
 from radiotrack.models.geometry import sight_line
 from radiotrack.models.motion import constant_velocity
+from radiotrack.models.path_loss import BREAKPOINT, EXPONENT, FAR_EXPONENT, NOISE
 
 LEAST_SAMPLES = 10  # before a mode's own variance replaces the starting one
 STALE_S = 10.0  # a link that was silent for longer starts again from the position

@@ -1,7 +1,7 @@
 """Learn the two slopes and the breakpoint from the tracked positions: the paper's future work.
 
 Every anchor's exponents get the same two corrections. For each candidate breakpoint these are a ridge regression, of
-which only the sums are kept.
+which only the sums are kept. It is recursive and has two slopes, so it is apart from `estimators.path_loss_fit`.
 """
 
 import math
@@ -10,8 +10,8 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.compiled import kernel
-from radiotrack.methods.base.signal_laws import BREAKPOINT, EXPONENT, FAR_EXPONENT, LEVEL
 from radiotrack.methods.papers.two_slope.links import DB_PER_NEPER, NEAREST_M
+from radiotrack.models.path_loss import BREAKPOINT, EXPONENT, FAR_EXPONENT, LEVEL
 
 CANDIDATES, CANDIDATE_STEP = 25, 0.1  # breakpoints, spaced in the logarithm about the starting one
 EXPONENT_SIGMA, LOG_BREAKPOINT_SIGMA, RESIDUAL_DB = 0.5, 0.4, 5.0

@@ -12,8 +12,8 @@ from radiotrack.arrays import Floats
 from radiotrack.compiled import kernel
 from radiotrack.filters.kalman import predict, update_scalar, workspace
 from radiotrack.filters.mixing import merge_modes, mix_modes, weigh_modes
-from radiotrack.methods.base.signal_laws import BREAKPOINT, EXPONENT, FAR_EXPONENT, LEVEL
 from radiotrack.models.motion import constant_velocity
+from radiotrack.models.path_loss import BREAKPOINT, EXPONENT, FAR_EXPONENT, LEVEL
 
 NEAREST_M = 0.1
 DB_PER_NEPER = 10 / math.log(10)

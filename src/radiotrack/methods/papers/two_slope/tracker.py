@@ -8,12 +8,12 @@ from radiotrack.arrays import Floats
 from radiotrack.findings import Findings
 from radiotrack.methods.base.gaussian import GaussianTracker, row_table, table_rows
 from radiotrack.methods.base.signal_kalman import SignalKalmanTracker, StartSettings
-from radiotrack.methods.base.signal_laws import BREAKPOINT, EXPONENT, FAR_EXPONENT, NOISE
 from radiotrack.methods.papers.two_slope.cascade import LEARN_EVERY_S, LEAST_SAMPLES, Learner, Links, Model, run_cascade
 from radiotrack.methods.papers.two_slope.learning import empty_sums
 from radiotrack.methods.papers.two_slope.links import new_scratch
 from radiotrack.methods.protocol import Context, setting
 from radiotrack.models.geometry import span_m
+from radiotrack.models.path_loss import BREAKPOINT, EXPONENT, FAR_EXPONENT, NOISE
 from radiotrack.readings import Readings
 from radiotrack.tracks import Rows
 
