@@ -94,8 +94,11 @@ class TrackStream:
             if hasattr(device.tracker, "recalibrate"):
                 device.tracker.recalibrate(calibration)
 
+    def findings_of(self, device_id: str) -> Findings:
+        return self._devices[device_id].tracker.findings()
+
     def findings(self) -> dict[str, Findings]:
-        return {device_id: self._devices[device_id].tracker.findings() for device_id in sorted(self._devices)}
+        return {device_id: self.findings_of(device_id) for device_id in sorted(self._devices)}
 
     def _admit(self, device_id: str, readings: Readings, until_s: float) -> tuple[str, Readings]:
         if device_id not in self._devices:
