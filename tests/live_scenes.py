@@ -14,9 +14,8 @@ from contextlib import closing, contextmanager, suppress
 import httpx
 import pytest
 
-from radiotrack.formats.sites import load_site
 from radiotrack.live.service import Service
-from radiotrack.live.settings import read_settings
+from radiotrack.live.sites.files import SiteFiles
 from radiotrack.live.store.database import Store
 
 PATIENCE_S = 240  # the first row may have to wait for a compilation on a busy machine
@@ -82,9 +81,10 @@ class Bench:
 
     def __init__(self, site_file, store_file=None, now_s=START_S, calibration=None, **flags):
         self.now_s, self.rows = now_s, []
-        self.site, self.store = load_site(site_file), Store(store_file)
-        settings = read_settings(site_file, **flags)
-        self.service = Service(self.site, settings, self.store, calibration=calibration, clock=lambda: self.now_s)
+        files = SiteFiles(site_file, store_file, flags)
+        loaded = files.load()
+        self.site, self.store = loaded.site, Store(store_file)
+        self.service = Service(files, loaded, self.store, calibration=calibration, clock=lambda: self.now_s)
         self.engine = self.service.engine
 
     def close(self):

@@ -59,6 +59,7 @@ def test_what_a_retracted_point_taught_is_forgotten(bench):
     bench.engine.calibration = Calibration({"hall": (5, 3, 1.5)})
     bench.service.refitter.ask(retracting=True)
     asyncio.run(bench.service.refitter.refit())
+    bench.wait(0.2)
     assert bench.engine.calibration is None
     assert bench.service.refitter.summary.startswith("Not calibrated: it needs")
 

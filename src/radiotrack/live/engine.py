@@ -52,7 +52,8 @@ class Engine:
         self.columns = _columns(site)
         self._site, self._settings, self._store, self._clock, self._name_of = site, settings, store, clock, name_of
         self._anchors = anchor_indices(site)
-        self._stream, self._calibration_used = _stream_for(site, None), self.calibration
+        self._stream = _stream_for(site, None)
+        self._calibration_used: Calibration | None = None
         self._changes: deque[tuple[Site, Settings, Calibration | None]] = deque()
         self._inbox: deque[tuple[float, Record]] = deque()
         self._busy: dict[str, Device] = {}  # with readings that no row shows yet

@@ -5,13 +5,12 @@ import logging
 import pickle
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
 
 from radiotrack.errors import InputError
 from radiotrack.formats.calibration_file import calibration_from_json, calibration_to_json, check_calibration
-from radiotrack.live.engine import Engine
 from radiotrack.live.records import anchor_indices, fits, log_of
 from radiotrack.live.sources.averages import centred
 from radiotrack.live.store.database import Store, StoreError
@@ -38,47 +37,74 @@ class Refitter:
     """Each fit starts from the given calibration, never from the last fit, so errors cannot feed on themselves."""
 
     def __init__(
-        self, site: Site, given: Calibration | None, store: Store, engine: Engine, clock: Callable[[], float]
+        self,
+        site: Site,
+        given: Calibration | None,
+        store: Store,
+        on_change: Callable[[], Awaitable[None]],
+        clock: Callable[[], float],
     ) -> None:
         self.fits = 0
-        self._site, self._given, self._store, self._engine, self._clock = site, given, store, engine, clock
+        self._site, self._given, self._store, self._on_change, self._clock = site, given, store, on_change, clock
         self._given_text = calibration_to_json(given) if given else ""
-        self._asked, self._retracted = asyncio.Event(), False
-        remembered = self._remembered()
-        engine.calibration, self.summary = remembered or given, self._describe(remembered)
+        self._woken, self._asked, self._retracted = asyncio.Event(), False, False
+        self._fitted = self._remembered()
+        self.summary = self._describe(self._fitted)
+        self._wait_s = LAST_WAIT_S if self._fitted else FIRST_WAIT_S
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self._fitted or self._given
+
+    def reconfigure(self, site: Site, given: Calibration | None) -> None:
+        """Keep the last fit if the anchors still stand where they did, and fit again once the edits have ended."""
+        if given is not self._given or not (self._fitted and suits(self._fitted, site)):
+            self._fitted = None
+        self._site, self._given, self._given_text = site, given, calibration_to_json(given) if given else ""
+        self.summary, self._wait_s = self._describe(self._fitted), FIRST_WAIT_S
+        self._woken.set()
 
     def ask(self, *, retracting: bool = False) -> None:
         """Refit now, or once the fit under way has ended. A retraction also discards the last fit."""
         self._retracted |= retracting
-        self._asked.set()
+        self._asked = True
+        self._woken.set()
 
     async def run(self) -> None:
-        wait_s, fitted_id = FIRST_WAIT_S if self._engine.calibration is self._given else LAST_WAIT_S, 0
+        fitted_id = 0
         while True:
             with suppress(TimeoutError):
-                async with asyncio.timeout(wait_s):
-                    await self._asked.wait()
-            if self._asked.is_set() or self._engine.cursor != fitted_id:
-                wait_s = wait_s if self._asked.is_set() else min(3 * wait_s, LAST_WAIT_S)
-                self._asked.clear()
-                fitted_id = self._engine.cursor
-                await self.refit()
+                async with asyncio.timeout(self._wait_s):
+                    await self._woken.wait()
+            was_woken = self._woken.is_set()
+            self._woken.clear()
+            if was_woken and not self._asked:  # the site has changed, and the wait begins again
+                fitted_id = 0
+                continue
+            with suppress(StoreError):
+                last_id = await asyncio.to_thread(self._store.last_id)
+                if self._asked or last_id != fitted_id:
+                    self._wait_s = self._wait_s if self._asked else min(3 * self._wait_s, LAST_WAIT_S)
+                    self._asked, fitted_id = False, last_id
+                    await self.refit()
 
     async def refit(self) -> None:
         if self._retracted:
             self._retracted = False
             await self._adopt(None)
+        site = self._site
         try:
             calibration = await _fit_apart(await asyncio.to_thread(self._evidence))
         except InputError as problem:
-            self.summary = f"{'Kept the last calibration' if self._engine.calibration else 'Not calibrated'}: {problem}"
+            self.summary = f"{'Kept the last calibration' if self.calibration else 'Not calibrated'}: {problem}"
             return
         except OSError as problem:
             self.summary = f"The last refit failed: {problem}"
             logger.warning("%s", self.summary)
             return
-        await self._adopt(calibration)
-        self.fits += 1
+        if site is self._site:
+            await self._adopt(calibration)
+            self.fits += 1
 
     async def _adopt(self, fitted: Calibration | None) -> None:
         def remember() -> None:
@@ -86,7 +112,8 @@ class Refitter:
                 self._store.put("calibration", calibration_to_json(fitted) if fitted else "")
                 self._store.put("given_calibration", self._given_text)
 
-        self._engine.calibration, self.summary = fitted or self._given, self._describe(fitted)
+        self._fitted, self.summary = fitted, self._describe(fitted)
+        await self._on_change()
         try:
             await asyncio.to_thread(remember)
         except StoreError as problem:
@@ -119,6 +146,14 @@ class Refitter:
             )
             raise InputError(cause)
         return {"site": self._site, "surveys": surveys, "logs": [(log, None)], "start": self._given}
+
+
+def suits(calibration: Calibration, site: Site) -> bool:
+    try:
+        check_calibration(calibration, site)
+    except InputError:
+        return False
+    return True
 
 
 def sample_log(store: Store, site: Site, now_s: float) -> Log:

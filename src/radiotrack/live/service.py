@@ -7,26 +7,32 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
 from radiotrack.errors import InputError
 from radiotrack.live.engine import Engine
 from radiotrack.live.feeding import GATHER_S
-from radiotrack.live.heard import Heard
+from radiotrack.live.heard import MAX_RECEIVERS, Heard
 from radiotrack.live.home_assistant.publisher import HomeAssistant
 from radiotrack.live.records import Record
-from radiotrack.live.refit import Refitter
+from radiotrack.live.refit import Refitter, suits
 from radiotrack.live.settings import Settings
+from radiotrack.live.sites.files import Loaded, SiteFiles
+from radiotrack.live.sites.keeper import SiteKeeper
 from radiotrack.live.sources import gateways
 from radiotrack.live.sources.broker import BrokerLink
 from radiotrack.live.sources.device_filter import public_id
-from radiotrack.live.sources.posted import MAX_BODY_BYTES, parse_rows
+from radiotrack.live.sources.posted import MAX_BODY_BYTES, parse_rows, unknown_anchors
 from radiotrack.live.sources.replay import replay
 from radiotrack.live.store.database import Store
 from radiotrack.live.web.feed import Feed
 from radiotrack.models.calibration import Calibration
-from radiotrack.readings import Log
+from radiotrack.models.located import with_located_anchors
+from radiotrack.readings import Kind, Log
 from radiotrack.site.site import Site
 
 ROWS_TOPIC = "radiotrack/readings"
+NOTED_ROWS = 200  # of a batch, for the list of what is heard
 TICK_LAG_S = 0.05  # after each half second, by when its last POST has been stored
 
 logger = logging.getLogger(__name__)
@@ -37,30 +43,34 @@ class Service:
 
     def __init__(
         self,
-        site: Site,
-        settings: Settings,
+        files: SiteFiles,
+        loaded: Loaded,
         store: Store,
         *,
         calibration: Calibration | None = None,
         replayed: Log | None = None,
         clock: Callable[[], float] = time.time,
     ) -> None:
+        given = calibration if calibration and suits(calibration, loaded.site) else None
+        site, settings = with_located_anchors(loaded.site, given), loaded.settings
         self.site, self.settings, self.store, self.clock = site, settings, store, clock
         self.received: Counter[str] = Counter()  # readings by source
         self.skipped: Counter[str] = Counter()  # MQTT messages by reason
         self.bad_rows = ""  # what was wrong with the last bad message of our own rows
         self.replay_state = "playing" if replayed else None
+        self.is_given_unused = given is not calibration  # the given calibration, after anchors were moved
         self.heard = Heard()
+        self.sites = SiteKeeper(files, loaded, store, self.heard, self._apply)
         self.gateways = gateways.Gateways(site, settings, self.heard)
+        self.refitter = Refitter(site, given, store, self._update_engine, clock)
         self.engine = Engine(site, settings, store, clock, lambda device_id: self.gateways.names.get(device_id, ""))
-        self.refitter = Refitter(site, calibration, store, self.engine, clock)
+        self.engine.calibration = self.refitter.calibration
         self.home_assistant = HomeAssistant(self.engine.roster, settings)
         self.feed = Feed()
-        self.link = None
-        if settings.broker:
-            topics = (*gateways.TOPICS, ROWS_TOPIC)
-            self.link = BrokerLink(settings.broker, settings, topics, self.receive, self.home_assistant, clock)
-        self._given, self._replayed = calibration, replayed
+        self.link = self._link_for(settings)
+        self._relinked = asyncio.Event()
+        self._tracked_site = site  # the same object for as long as edits leave the tracker's work alone
+        self._given, self._replayed = calibration, replayed and (replayed, site)
         self._poster = ThreadPoolExecutor(1, "posts")  # one, so that rows stamped on arrival are stored in order
         self._tracker = ThreadPoolExecutor(1, "tracker")
 
@@ -84,10 +94,10 @@ class Service:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._track())
             tasks.create_task(self.refitter.run())
-            if self.link:
-                tasks.create_task(self.link.run())
+            tasks.create_task(self.sites.watch())
+            tasks.create_task(self._keep_link())
             if self._replayed:
-                tasks.create_task(self._replay(self._replayed))
+                tasks.create_task(self._replay(*self._replayed))
 
     def close(self) -> None:
         """Store and track what is still waiting."""
@@ -95,9 +105,61 @@ class Service:
         self._tracker.shutdown()
         self.engine.tick(closing=True)
 
+    async def _apply(self, loaded: Loaded) -> None:
+        settings = loaded.settings
+        if _connection(settings) != _connection(self.settings):
+            self.link = self._link_for(settings)
+            self._relinked.set()
+        given = self._given if self._given and suits(self._given, loaded.site) else None
+        self.site, self.settings = with_located_anchors(loaded.site, given), settings
+        self.is_given_unused = given is not self._given
+        if not loaded.tracks_like(self.sites.loaded):
+            self._tracked_site = self.site
+            self.refitter.reconfigure(self.site, given)
+        self.gateways.reconfigure(self.site, settings)
+        self.home_assistant.reconfigure(settings)
+        await self._update_engine()
+
+    async def _update_engine(self) -> None:
+        self.engine.reconfigure(self._tracked_site, self.settings, self.refitter.calibration)
+
+    def _link_for(self, settings: Settings) -> BrokerLink | None:
+        topics = (*gateways.TOPICS, ROWS_TOPIC)
+        broker = settings.broker
+        return BrokerLink(broker, settings, topics, self.receive, self.home_assistant, self.clock) if broker else None
+
+    async def _keep_link(self) -> None:
+        while True:
+            self._relinked.clear()
+            async with asyncio.TaskGroup() as tasks:
+                running = self.link and tasks.create_task(self.link.run())
+                await self._relinked.wait()
+                if running:
+                    running.cancel()
+
+    def _parse(self, body: bytes, now_s: float) -> tuple[list[Record], int]:
+        """A receiver that is not in the site is listed. Only a hand-written site refuses its rows."""
+        site = self.site
+        try:
+            records, placeholders = parse_rows(body, site, self._given, now_s)
+        except InputError:
+            unknown = unknown_anchors(body, site)[:MAX_RECEIVERS]
+            for receiver_id in unknown:
+                self.heard.add_receiver(receiver_id, now_s)
+            if not unknown or self.sites.loaded.is_hand_written:
+                raise
+            places_m = np.vstack([site.anchors_m, np.full((len(unknown), 3), np.nan)])
+            wider = Site((*site.anchor_ids, *unknown), places_m, frame=site.frame)
+            records, placeholders = parse_rows(body, wider, self._given, now_s)
+        for record in records[-NOTED_ROWS:]:
+            if record.device not in site.anchor_ids:
+                dbm = record.value if record.kind == Kind.RSSI else None
+                self.heard.add_device(record.device, "", record.anchor or "", dbm, now_s, is_posted=True)
+        return records, placeholders
+
     def _store_rows(self, body: bytes) -> tuple[int, int]:
         now_s = self.clock()
-        records, placeholders = parse_rows(body, self.site, self._given, now_s)
+        records, placeholders = self._parse(body, now_s)
         self.store.add_readings([(now_s, record) for record in records])
         self.received["http"] += len(records)
         return len(records), placeholders
@@ -107,7 +169,7 @@ class Service:
             raise gateways.SkippedError("retained" if retained else "bad_message")
         body = b"[%b]" % payload if payload.lstrip().startswith(b"{") else payload
         try:
-            records, placeholders = parse_rows(body, self.site, self._given, now_s)
+            records, placeholders = self._parse(body, now_s)
         except InputError as problem:
             self.bad_rows = public_id(str(problem))[:300]
             raise gateways.SkippedError("bad_message") from None
@@ -125,7 +187,11 @@ class Service:
             self.feed.publish(await loop.run_in_executor(self._tracker, self.engine.tick))
             await asyncio.sleep(0 if self.engine.is_behind else next_s - loop.time())
 
-    async def _replay(self, log: Log) -> None:
-        await replay(log, self.site, lambda records, now_s: self._offer("replay", records, now_s), self.clock)
+    async def _replay(self, log: Log, site: Site) -> None:
+        await replay(log, site, lambda records, now_s: self._offer("replay", records, now_s), self.clock)
         self.replay_state = "finished"
         logger.info("The replay has ended. Its history stays on the page.")
+
+
+def _connection(settings: Settings) -> object:
+    return settings.broker, settings.publish, settings.discovery_prefix

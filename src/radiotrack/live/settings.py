@@ -1,13 +1,15 @@
 """What the service is asked to do, from flags, the environment and an ESPresense-companion config."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from radiotrack.errors import InputError
 from radiotrack.formats.companion import Section, is_anchor, is_companion
 from radiotrack.formats.yaml_files import read_yaml
+from radiotrack.formats.yaml_lines import Items, Keys, keyed, line_of
 from radiotrack.live.sources.device_filter import DeviceFilter, public_id
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -55,10 +57,24 @@ class Settings:
     discovery_prefix: str = "homeassistant"
     report_gps: bool = True
     idle_nodes: tuple[str, ...] = ()  # known, but disabled or moving, so that their readings locate nothing
+    anchor_names: Mapping[str, str] = field(default_factory=dict)  # to show in place of ids
     warnings: tuple[str, ...] = ()
 
 
-def read_settings(
+def yaml_of(site_file: Path) -> Any:
+    """None for a site that is a table."""
+    return read_yaml(site_file) if site_file.suffix.lower() in (".yaml", ".yml") else None
+
+
+def read_settings(site_file: Path, **flags: Any) -> Settings:
+    raw = yaml_of(site_file)
+    return settings_from(raw, site_file, raw, site_file, **flags)
+
+
+def settings_from(
+    config: Any,
+    config_file: Path,
+    site: Any,
     site_file: Path,
     *,
     mqtt_url: str | None = None,
@@ -68,9 +84,17 @@ def read_settings(
     retention_days: float | None = None,
     replaying: bool = False,
 ) -> Settings:
-    """Flags win over a companion config. A replay leaves the config's broker alone, lest it switch real lights."""
-    raw = read_yaml(site_file) if site_file.suffix.lower() in (".yaml", ".yml") else None
-    settings = _from_companion(Section(raw, site_file)) if is_companion(raw) else Settings()
+    """From the YAML of the given file and of the site in use, which is the same file or the page's copy of it.
+
+    Flags win over a companion config. A replay leaves the config's broker alone, lest it switch real lights.
+    """
+    settings = _from_companion(Section(config, config_file)) if is_companion(config) else Settings()
+    if is_companion(site):
+        wanted = _device_filter(Section(site, site_file))
+        settings = replace(settings, devices=replace(wanted, ids=(), names=()) if devices else wanted)
+    elif isinstance(site, Mapping):
+        keys = keyed(site)
+        settings = replace(settings, devices=_followed(keys, site_file), anchor_names=_anchor_names(keys, site_file))
     broker = Broker.from_url(mqtt_url) if mqtt_url else None if replaying else settings.broker
     if broker and mqtt_password:
         broker = replace(broker, password=mqtt_password)
@@ -81,7 +105,7 @@ def read_settings(
         warning = "mqtt.insecure is set, so the broker's certificate is not checked."
         settings = replace(settings, warnings=(warning,))
     if devices:
-        settings = replace(settings, devices=replace(settings.devices, ids=tuple(devices), names=()))
+        settings = replace(settings, devices=replace(settings.devices, ids=(*settings.devices.ids, *devices)))
     if timeout_s is not None:
         settings = replace(settings, away_s=_positive(timeout_s, "--timeout"))
     if retention_days is not None:
@@ -95,7 +119,6 @@ def _from_companion(config: Section) -> Settings:
     if not prefix or set(prefix) & set("+#\0") or prefix.split("/")[0] == "espresense":
         raise mqtt.error("discovery_topic", f"cannot be {prefix!r}", "Give Home Assistant's discovery prefix.")
     return Settings(
-        devices=_device_filter(config),
         stale_s=stale_s or Settings.stale_s,
         away_s=away_s or stale_s or Settings.away_s,
         broker=_broker(mqtt),
@@ -104,6 +127,36 @@ def _from_companion(config: Section) -> Settings:
         report_gps=config.section("gps").flag("report"),
         idle_nodes=tuple(node.identity() for node in config.sections("nodes") if not is_anchor(node)),
     )
+
+
+def _followed(site: Keys, path: Path) -> DeviceFilter:
+    """As in a companion's config, but a name beside an id is only shown, and an empty list follows nothing."""
+    spelt_out = Keys(site, site.lines)
+    for key in ("devices", "exclude_devices"):
+        if isinstance(entries := site.get(key), Items):
+            spelt_out[key] = Items([{"id": each} if isinstance(each, str) else each for each in entries], entries.lines)
+    patterns = []
+    for key in ("devices", "exclude_devices"):
+        sections = Section(spelt_out, path).sections(key)
+        if empty := [entry for entry in sections if not (entry.text("id") or entry.text("name"))]:
+            raise empty[0].error("id", "is missing", "Write `- {id: keys, name: Car keys}`.")
+        patterns.append(tuple(device_id for entry in sections if (device_id := entry.text("id"))))
+        patterns.append(tuple(entry.text("name") or "" for entry in sections if not entry.text("id")))
+    ids, names, excluded_ids, excluded_names = patterns
+    given = {
+        public_id(device_id).lower(): name
+        for entry in Section(spelt_out, path).sections("devices")
+        if (device_id := entry.text("id")) and (name := entry.text("name"))
+    }
+    return DeviceFilter(ids, names, excluded_ids, excluded_names, given, only_listed="devices" in site)
+
+
+def _anchor_names(site: Keys, path: Path) -> dict[str, str]:
+    names = site.get("anchor_names", {})
+    if not isinstance(names, Mapping) or not all(isinstance(name, str) for name in names.values()):
+        remedy = "Write `anchor_names: {ID: Name, ...}`."
+        raise InputError("`anchor_names` is not a name for each id", remedy, path, line_of(site, "anchor_names"))
+    return dict(names)
 
 
 def _device_filter(config: Section) -> DeviceFilter:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from radiotrack.live.home_assistant.publisher import MAX_UNLISTED
+from radiotrack.live.listing import unassigned_receivers
 from radiotrack.live.ordering import LATE_WINDOW_S
 from radiotrack.live.roster import MAX_DEVICES
 from radiotrack.live.service import ROWS_TOPIC, Service
@@ -38,6 +39,7 @@ def anchor_health(service: Service) -> list[dict[str, Any]]:
 
 def page_status(service: Service) -> dict[str, Any]:
     now_s, roster = service.clock(), service.engine.roster
+    loaded, source, heard = service.sites.loaded, service.sites.files.source, service.heard.receivers()
     devices = [
         {
             "id": device.id,
@@ -55,6 +57,19 @@ def page_status(service: Service) -> dict[str, Any]:
         "notices": list(notices(service)),
         "devices": devices,
         "anchors": anchor_health(service),
+        "unassigned": [
+            {**entry, "offer": {key: getattr(heard[entry["anchor"]], key) for key in ("name", "room", "floor")}}
+            for entry in unassigned_receivers(service)
+            if entry["anchor"] in heard
+        ],
+        "revision": service.sites.revision,
+        "file": {
+            "path": loaded.path and str(loaded.path.absolute()),
+            "save_path": str(loaded.save_path.absolute()),
+            "original": None if loaded.save_path == source else str(source.absolute()),
+        },
+        "broker": service.link and {"address": str(service.link.broker), "connected": service.link.connected},
+        "has_positions": service.site.has_positions,
         "calibration": service.refitter.summary,
     }
 
@@ -63,22 +78,23 @@ def notices(service: Service) -> Iterator[str]:
     """What is missing or wrong, each with its remedy."""
     engine, link, gateways = service.engine, service.link, service.gateways
     is_empty = not any(engine.roster.is_present(device, service.clock()) for device in engine.roster.all())
+    yield from _site_notices(service)
     if link and not link.connected:
         yield f"No broker: {link.broker} is not connected ({link.problem}). The service keeps trying."
-    elif is_empty and not service.received.total() and not service.replay_state:
+    elif is_empty and not (service.received.total() or service.replay_state or service.heard.devices()):
         if not link:
             yield "No broker is set. Start with --mqtt mqtt://HOST, or POST readings to /api/readings."
         elif not service.skipped.total():
             yield f"Connected to {link.broker}, but no reading has come. Check that the nodes use this broker."
-    if gateways.unknown_nodes:
+    if gateways.unknown_nodes and service.sites.loaded.is_hand_written:
         yield (
             f"Unknown nodes, whose readings are skipped: {_some(gateways.unknown_nodes)}. "
-            f"Add them to the site, which has {_some(service.site.anchor_ids)}."
+            f"Add them under Set up, or to the site, which has {_some(service.site.anchor_ids)}."
         )
-    if is_empty and gateways.unwanted:
+    if is_empty and gateways.unwanted and service.sites.loaded.is_hand_written:
         yield (
             f"No device matches the filter. Heard and left out: {_some(reversed(gateways.unwanted))}. "
-            "Add one under `devices` in the companion's config, or with --device."
+            "Pick one under Set up, or add it with --device."
         )
     if is_empty and (unread := sum(service.skipped[reason] for reason in ("bad_message", "no_rssi", "retained"))):
         yield f"{unread:,} messages were skipped as unreadable, retained from earlier or without RSSI."
@@ -97,6 +113,21 @@ def notices(service: Service) -> Iterator[str]:
     if service.replay_state == "finished":
         yield "The replay has ended. Open History to play it back."
     yield from (*service.site.warnings, *service.settings.warnings)
+
+
+def _site_notices(service: Service) -> Iterator[str]:
+    sites = service.sites
+    if sites.problem:
+        yield f"{sites.problem} Until then, the last good site keeps running."
+    if sites.files.is_copy_outdated(sites.loaded):
+        yield (
+            f"{sites.files.source} has changed, but its receivers, rooms and devices come from the edited copy, "
+            f"{sites.loaded.path}. Delete the copy to go back to it."
+        )
+    if service.engine.why_idle and service.site.anchor_ids:
+        yield f"Nothing is tracked: {service.engine.why_idle}. Give the receivers rooms under Set up."
+    if service.is_given_unused:
+        yield "Receivers have moved, so the calibration given with --calibration is not used."
 
 
 def _some(names: Iterable[str]) -> str:

@@ -46,6 +46,18 @@ def parse_rows(body: bytes, site: Site, calibration: Calibration | None, now_s: 
     return records_of(replace(log, device_ids=tuple(map(public_id, log.device_ids))), site), log.skipped.total()
 
 
+def unknown_anchors(body: bytes, site: Site) -> list[str]:
+    """The ids under `anchor` or `reference` that the site lacks, however bad the rows are otherwise."""
+    try:
+        rows = json.loads(body)
+    except (ValueError, RecursionError):
+        return []
+    rows = [row for row in rows if isinstance(row, dict)] if isinstance(rows, list) else []
+    named = (row.get(key) for row in rows for key in ("anchor", "reference"))
+    ids = dict.fromkeys(each.strip() for each in named if isinstance(each, str))
+    return [each for each in ids if is_usable_id(each) and each not in site.anchor_ids]
+
+
 def _fault(log: Log, now_s: float) -> str | None:
     if not all(map(is_usable_id, log.device_ids)):
         return f"the device's id is not usable. Give up to {MAX_ID_CHARACTERS} characters of valid Unicode."

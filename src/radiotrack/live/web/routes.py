@@ -3,6 +3,7 @@
 import asyncio
 import json
 import math
+import mimetypes
 from collections.abc import Iterator
 from importlib.metadata import version
 from itertools import chain
@@ -20,8 +21,10 @@ from starlette.convertors import PathConvertor, register_url_convertor
 from starlette.requests import ClientDisconnect
 
 from radiotrack.errors import InputError
+from radiotrack.live.listing import unassigned_receivers
 from radiotrack.live.moments import epoch_seconds
 from radiotrack.live.service import Service
+from radiotrack.live.sites.keeper import ConflictError
 from radiotrack.live.sources.device_filter import public_id
 from radiotrack.live.status import anchor_health, page_status
 from radiotrack.live.store.database import Row, StoreError
@@ -30,10 +33,12 @@ from radiotrack.live.web import schemas
 from radiotrack.live.web.feed import MAX_LISTENERS
 from radiotrack.live.web.guard import Access, Guard
 from radiotrack.live.web.metrics import metrics_registry
+from radiotrack.live.web.setup_routes import setup_router
 from radiotrack.report.page import STATIC_FOLDER
-from radiotrack.report.site_payload import site_payload
 
 PAGE_FOLDER = Path(__file__).with_name("static")
+# Windows takes these from its registry, which may call a script plain text. A browser then refuses to run it.
+_PAGE_TYPES = {".js": "text/javascript", ".css": "text/css"}
 STUCK_S = 300.0  # far longer than the first compilation
 
 Moment = Annotated[str | None, Query(description="Epoch seconds or ISO 8601; included.")]
@@ -49,6 +54,8 @@ register_url_convertor("any_text", _AnyText())
 
 def build_app(service: Service, access: Access) -> FastAPI:
     app = FastAPI(title="radiotrack", version=version("radiotrack"), docs_url=None, redoc_url=None)
+    for suffix, media_type in _PAGE_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
     app.add_middleware(Guard, access=access)
     for kind in (InputError, StoreError, RequestValidationError, ClientDisconnect):
         app.add_exception_handler(kind, _explain)
@@ -57,7 +64,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
         "dependencies": [Security(HTTPBearer(auto_error=False))],
         "responses": {"4XX": {"model": schemas.Problem}, 503: {"model": schemas.Problem}},
     }
-    for router in (_tracking(service), _survey(service), _operation(service)):
+    for router in (_tracking(service), _survey(service), _operation(service), setup_router(service)):
         app.include_router(router, **guarded)
 
     @app.get("/healthz")
@@ -103,9 +110,10 @@ def _tracking(service: Service) -> APIRouter:
         )
 
     @router.get("/anchors", response_model=list[schemas.Anchor])
-    async def anchors() -> Response:
-        """Each anchor's health."""
-        return JSONResponse(anchor_health(service))
+    async def anchors(unassigned: bool | None = None) -> Response:
+        """Each anchor's health. Receivers that the site lacks follow, by default unless it is hand-written."""
+        with_others = not service.sites.loaded.is_hand_written if unassigned is None else unassigned
+        return JSONResponse(anchor_health(service) + (unassigned_receivers(service) if with_others else []))
 
     @router.get("/stream", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
     async def stream() -> Response:
@@ -145,18 +153,14 @@ def _survey(service: Service) -> APIRouter:
 
 
 def _operation(service: Service) -> APIRouter:
-    router, registry, drawn_site = APIRouter(), metrics_registry(service), site_payload(service.site)
+    router, registry = APIRouter(), metrics_registry(service)
 
     @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
     async def metrics() -> Response:
         """Prometheus metrics."""
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
-    # These two serve the page, and change with it.
-    @router.get("/page/site", include_in_schema=False)
-    async def site() -> Response:
-        return JSONResponse(drawn_site)
-
+    # This serves the page, and changes with it.
     @router.get("/page/status", include_in_schema=False)
     async def status() -> Response:
         return Response(json.dumps(page_status(service)), media_type="application/json")
@@ -171,7 +175,7 @@ def _json_list(pages: Iterator[list[Row]], columns: list[str]) -> Iterator[str]:
 
 
 async def _explain(_: Request, problem: Exception) -> Response:
-    status, detail = 400, str(problem)
+    status, detail = 409 if isinstance(problem, ConflictError) else 400, str(problem)
     if isinstance(problem, StoreError):
         status, detail = 503, f"{problem}. Nothing was stored; try again when there is space."
     elif isinstance(problem, RequestValidationError):

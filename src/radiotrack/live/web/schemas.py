@@ -26,16 +26,16 @@ class LogRow(BaseModel):
 
 
 class TrackRow(BaseModel):
-    """The last five fields appear where the site has a geographic frame, storeys or rooms."""
+    """Positions appear where anchors have them; the last five fields with a geographic frame, storeys or rooms."""
 
     time: float = Field(description="Epoch seconds.")
     device: str
-    x: float
-    y: float
-    z: float
-    vx: float
-    vy: float
-    radius95: float = Field(description="Metres around (x, y) that hold the device 95% of the time.")
+    x: float | None = None
+    y: float | None = None
+    z: float | None = None
+    vx: float | None = None
+    vy: float | None = None
+    radius95: float | None = Field(None, description="Metres around (x, y) that hold the device 95% of the time.")
     lat: float | None = None
     lon: float | None = None
     floor: str | None = None
@@ -45,7 +45,7 @@ class TrackRow(BaseModel):
 
 class Anchor(BaseModel):
     anchor: str
-    status: Literal["ok", "unheard", "silent", "frozen"]
+    status: Literal["ok", "unheard", "silent", "frozen", "unassigned"]
     readings: int
     last_heard: float | None
     detail: str
