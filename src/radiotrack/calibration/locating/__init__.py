@@ -1,0 +1,1 @@
+"""Locating unplaced anchors: from ranges between them, from a walk, and from readings at known places."""
