@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Literal
 
@@ -90,6 +90,16 @@ class Readings:
 
     def kinds(self) -> frozenset[Kind]:
         return frozenset(kind for kind in Kind if (self.kind == int(kind)).any())
+
+    def use_only(self, anchors: Bools) -> Bools:
+        """Which rows name no anchor but the chosen ones."""
+        usable = np.append(anchors, True)  # NO_ANCHOR picks the last entry
+        return usable[self.anchor] & usable[self.reference]
+
+    def with_anchors(self, kept: Bools) -> "Readings":
+        """The rows that use only these anchors, numbered as in `Site.with_anchors`."""
+        own, index = self[self.use_only(kept)], np.append(np.cumsum(kept) - 1, NO_ANCHOR).astype(np.int32)
+        return replace(own, anchor=index[own.anchor], reference=index[own.reference])
 
     def in_time_order(self) -> "Readings":
         """Sorted by time. Ties are broken by content, so that the order of a file's rows never matters."""

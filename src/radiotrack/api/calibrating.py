@@ -1,20 +1,23 @@
 """`calibrate`."""
 
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import combinations, zip_longest
 from pathlib import Path
 from typing import Any, Unpack
 
 from radiotrack.api.arguments import File, issue_warnings, open_site, several
 from radiotrack.calibration.fit import fit_calibration
 from radiotrack.errors import InputError
+from radiotrack.formats.anchors import located_anchor_table
 from radiotrack.formats.atomic import check_writable, refuse_overwrite
 from radiotrack.formats.calibration_file import write_calibration
 from radiotrack.formats.logs import read_log
 from radiotrack.formats.options import ReadOptions
 from radiotrack.formats.surveys import read_survey
+from radiotrack.formats.table_writers import TABLE_FORMATS, format_of, write_table
 from radiotrack.formats.truth import read_truth
 from radiotrack.models.calibration import Calibration
+from radiotrack.models.located import anchor_sigmas_m, with_located_anchors
 from radiotrack.site.site import Site
 
 
@@ -26,17 +29,18 @@ def calibrate(
     truth: Any = None,
     output: File | None = None,
     report: File | None = None,
+    anchors_out: File | None = None,
     height: float | str | None = None,
     annealing: bool = False,
     **reading: Unpack[ReadOptions],
 ) -> Calibration:
-    """Learn a site's anchors and radio map, as `radiotrack calibrate` does.
+    """Learn a site's anchors and radio map, and locate its unplaced anchors, as `radiotrack calibrate` does.
 
     `survey`, `log` and `truth` each take a path, a Polars or pandas frame, a list of dicts, or a list of any of those.
     Give no truth, or one for each log. The calibration's warnings are also issued as `InputWarning`.
     """
     sources = several(survey), several(log), several(truth)
-    calibration, _ = calibrate_quietly(site, *sources, output, report, height, annealing, reading)
+    calibration, _ = calibrate_quietly(site, *sources, output, report, anchors_out, height, annealing, reading)
     issue_warnings(calibration.warnings)
     return calibration
 
@@ -48,6 +52,7 @@ def calibrate_quietly(
     truths: list[Any],
     output: File | None,
     report: File | None,
+    anchors_out: File | None,
     height: float | str | None,
     annealing: bool,
     reading: ReadOptions,
@@ -58,12 +63,18 @@ def calibrate_quietly(
     if truths and len(truths) != len(logs):
         cause = f"there are {len(logs)} --log and {len(truths)} --truth"
         raise InputError(cause, "Give no --truth, or one for each --log, in the same order.")
-    if output and report and Path(output).resolve() == Path(report).resolve():
-        raise InputError("the report would replace the calibration", "Give them different names.", report)
+    outputs = [path for path in (output, report, anchors_out) if path]
+    for earlier, later in combinations(outputs, 2):
+        if Path(earlier).resolve() == Path(later).resolve():
+            what = "report" if later is report else "anchors' table"
+            cause = f"the {what} would replace the {'calibration' if earlier is output else 'report'}"
+            raise InputError(cause, "Give them different names.", later)
+    if anchors_out:
+        format_of(anchors_out, TABLE_FORMATS)
     site = open_site(site, height, reading)
     if annealing and not any(len(floor.walls_m) for floor in site.floors):
         raise InputError("--annealing fits the materials of walls, and the site has none", "Add `walls`, or drop it.")
-    for path in filter(None, (output, report)):
+    for path in outputs:
         refuse_overwrite(path, [*site.files, *surveys, *logs, *truths])
         check_writable(path)
 
@@ -78,6 +89,9 @@ def calibrate_quietly(
     calibration = replace(calibration, warnings=(*site.warnings, *calibration.warnings))
     if output:
         write_calibration(calibration, output)
+    site = with_located_anchors(site, calibration)
+    if anchors_out:
+        write_table(located_anchor_table(site, anchor_sigmas_m(site, calibration)), anchors_out)
     if report:
         from radiotrack.report.calibration_page import write_calibration_report
 

@@ -12,6 +12,7 @@ from radiotrack.calibration.truth import surveys_from_truth
 from radiotrack.calibration.unlabelled import refine
 from radiotrack.errors import InputError
 from radiotrack.models.calibration import Calibration, SignalLaw, Verdict
+from radiotrack.models.located import with_positions
 from radiotrack.models.radio_map import anchor_positions
 from radiotrack.readings import Kind, Log, Readings, Survey, Truth
 from radiotrack.site.site import Site
@@ -43,6 +44,49 @@ def fit_calibration(
         warnings.append("Positions without z were taken to be on the lowest floor. Add a z column if they are not.")
 
     links = Readings.concatenate([log.anchor_links for log, _ in logs])
+    if site.placed.all():
+        return _fit_placed(site, placed, unlabelled, links, warnings, optimiser, start)
+    if start:  # a refit moves no anchor
+        return _fit_placed(*_only_placed(site, placed, unlabelled, links), warnings, optimiser, start)
+    from radiotrack.calibration.locating.locate import locate_anchors, nothing_located, with_locations
+
+    located = locate_anchors(site, links, placed, unlabelled)
+    anchors_m = np.where(np.isnan(located.position_m), site.given_anchors_m, located.position_m)
+    completed = with_positions(site, anchors_m, located.own_frame)
+    if not completed.has_positions:
+        raise nothing_located(site, located)
+    warnings += completed.warnings[len(site.warnings) :]
+    calibration = Calibration(anchor_positions(completed.with_anchors(completed.placed)), warnings=tuple(warnings))
+    try:
+        calibration = _fit_placed(*_only_placed(completed, placed, unlabelled, links), warnings, optimiser, None)
+    except InputError:  # one reading of each link gives positions, though no law
+        if np.isnan(located.sigma_m).all():
+            raise
+    return with_locations(calibration, site, located)
+
+
+def _only_placed(
+    site: Site, surveys: Sequence[Survey], unlabelled: Sequence[Readings], links: Readings
+) -> tuple[Site, list[Survey], list[Readings], Readings]:
+    kept = site.placed
+    surveys = [
+        Survey(each.readings.with_anchors(kept), each.position_m[each.readings.use_only(kept)]) for each in surveys
+    ]
+    unlabelled = [own for readings in unlabelled if len(own := readings.with_anchors(kept))]
+    links = links[kept[links.device]].with_anchors(kept)
+    links = replace(links, device=(np.cumsum(kept) - 1).astype(np.int32)[links.device])
+    return site.with_anchors(kept), [each for each in surveys if len(each.readings)], unlabelled, links
+
+
+def _fit_placed(
+    site: Site,
+    placed: Sequence[Survey],
+    unlabelled: Sequence[Readings],
+    links: Readings,
+    warnings: Sequence[str],
+    optimiser: Optimiser,
+    start: Calibration | None,
+) -> Calibration:
     known = [link_samples(site, links), *(survey_samples(site, survey) for survey in placed)]
     known += [spot_samples(site, start.spots)] if start else []
     calibration = _fit_rssi(site, Samples.concatenate(known), unlabelled, optimiser)
@@ -95,6 +139,8 @@ def _carry_over(start: Calibration, fitted: Calibration) -> Calibration:
         fitted,
         signal={**start.signal, **merge(fitted.signal)},
         cross_validated=fitted.cross_validated if "rssi" in start.cross_validated else {},  # its spots may be tracked
+        anchor_sigma_m=start.anchor_sigma_m,
+        own_frame=start.own_frame,
         position_sigma_m=max(fitted.position_sigma_m, start.position_sigma_m),
         plan=fitted.plan and replace(fitted.plan, signal=merge(fitted.plan.signal)),
         ranging={**fitted.ranging, **start.ranging},

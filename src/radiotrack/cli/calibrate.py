@@ -30,6 +30,10 @@ def command(
         typer.Option("--truth", metavar="FILE", help="None, or one for each --log, in the same order."),
     ] = None,
     report: ReportFile = None,
+    anchors_out: Annotated[
+        Path | None,
+        typer.Option("--anchors-out", metavar="FILE", help="Also write anchor,x,y,z,sigma, with the located anchors."),
+    ] = None,
     height: Height = None,
     annealing: Annotated[
         bool, typer.Option("--annealing", help="Fit walls' materials by simulated annealing, not least squares.")
@@ -37,12 +41,12 @@ def command(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Learn a site's anchors and radio map from a survey, or from logs with or without truth."""
+    """Learn a site's anchors and radio map, and locate unplaced anchors, from a survey or from logs."""
     from radiotrack.api.calibrating import calibrate_quietly
 
     with progress("Calibrating"):
         calibration, notes = calibrate_quietly(
-            site, survey or [], log or [], truth or [], output, report, height, annealing, reading
+            site, survey or [], log or [], truth or [], output, report, anchors_out, height, annealing, reading
         )
     for line in (*notes, *_summary(calibration)):
         say(line)
@@ -52,6 +56,12 @@ def command(
 
 def _summary(calibration: "Calibration") -> Iterator[str]:
     width = max(map(len, ["anchor", *calibration.anchors_m]))
+    if calibration.anchor_sigma_m:
+        yield f"{'anchor':{width}}      x (m)      y (m)   z (m)  sigma (m)  as located from the readings"
+    for name, sigma_m in calibration.anchor_sigma_m.items():
+        (x, y, z), verdict = calibration.anchors_m[name], calibration.verdicts.get(name)
+        guess = "  a guess" if verdict and verdict.status == "undetermined" else ""
+        yield f"{name:{width}}  {x:z9.2f}  {y:z9.2f}  {z:z6.2f}  {sigma_m:9.2f}{guess}"
     if laws := (calibration.plan or calibration).signal:
         yield f"{'anchor':{width}}  level at 1 m  noise  floor  exponent"
     for name, law in laws.items():

@@ -58,6 +58,18 @@ def anchor_table(site: Site) -> pl.DataFrame:
     return pl.DataFrame({**columns, **filled}).fill_nan(None)
 
 
+def located_anchor_table(site: Site, sigmas_m: Floats) -> pl.DataFrame:
+    """`anchor,x,y,z,sigma`, and `lat,lon` with a frame. An unplaced anchor's cells are empty, but for a given z."""
+    position_m = np.where(site.placed[:, None], site.anchors_m, site.given_anchors_m)
+    columns = dict(zip("xyz", position_m.round(3).T + 0.0, strict=True))
+    columns["sigma"] = np.where(site.placed, np.ceil(1000 * sigmas_m) / 1000, np.nan)
+    if site.frame is not None:
+        degrees = np.full((2, len(position_m)), np.nan)
+        degrees[:, site.placed] = site.frame.to_degrees(*position_m[site.placed, :2].T)
+        columns["lat"], columns["lon"] = degrees.round(8)
+    return pl.DataFrame({"anchor": site.anchor_ids, **columns}).fill_nan(None)
+
+
 def inline_anchors(raw: Keys | Items) -> Items:
     """Rows from `{id: [x, y]}`, `{id: {x:, y:}}`, `{id: room}`, `[[id, x, y]]`, `[{anchor:, x:, y:}]` or `[id]`."""
     if isinstance(raw, Keys):

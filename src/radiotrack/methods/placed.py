@@ -10,7 +10,7 @@ import numpy as np
 from radiotrack.errors import InputError
 from radiotrack.findings import Findings
 from radiotrack.methods.protocol import Context, DeviceTracker
-from radiotrack.readings import NO_ANCHOR, Readings
+from radiotrack.readings import Readings
 from radiotrack.site.site import Site
 from radiotrack.tracks import Rows
 
@@ -42,11 +42,9 @@ class PlacedTracker:
         if site not in _PLACED_SITES:
             _PLACED_SITES[site] = site.with_anchors(site.placed)
         self._tracker = start(replace(context, site=_PLACED_SITES[site]))
-        self._index = np.append(np.cumsum(site.placed) - 1, NO_ANCHOR).astype(np.int32)
-        self._usable = np.append(site.placed, True)  # NO_ANCHOR picks the last entry
 
     def update(self, readings: Readings) -> Rows:
-        own = self._own(readings)
+        own = readings.with_anchors(self._site.placed)
         parts = [self._tracker.update(own)] if len(own) else []
         if len(own) < len(readings):
             parts.append(self._tracker.flush(readings.time_s[-1]))
@@ -59,13 +57,14 @@ class PlacedTracker:
         return self._tracker.predict(time_s)
 
     def smooth(self, readings: Readings) -> Rows:
-        own = self._own(readings)
+        own = readings.with_anchors(self._site.placed)
         return self._tracker.smooth(own) if len(own) else Rows.empty()
 
     def findings(self) -> Findings:
         found, site = self._tracker.findings(), self._site
         spread = {
-            key: np.where(site.placed, own[self._index[:-1]], np.nan) for key, own in found.fitted_per_anchor.items()
+            key: np.where(site.placed, own[np.cumsum(site.placed) - 1], np.nan)
+            for key, own in found.fitted_per_anchor.items()
         }
         names = ", ".join(site.anchor_ids[anchor] for anchor in np.flatnonzero(~site.placed))
         warning = (
@@ -78,7 +77,3 @@ class PlacedTracker:
         if name not in ("recalibrate", "room_probabilities"):  # what only some trackers offer
             raise AttributeError(name)
         return getattr(self._tracker, name)
-
-    def _own(self, readings: Readings) -> Readings:
-        own = readings[self._usable[readings.anchor] & self._usable[readings.reference]]
-        return replace(own, anchor=self._index[own.anchor], reference=self._index[own.reference])

@@ -89,7 +89,7 @@ class PlanFit:
 class Verdict:
     """What seems wrong with one anchor."""
 
-    status: Literal["unheard", "stuck", "deaf", "misplaced"]
+    status: Literal["unheard", "stuck", "deaf", "misplaced", "undetermined", "unlocated"]
     detail: str  # sentences, with a remedy
 
 
@@ -139,4 +139,5 @@ class Calibration:
     cross_validated_maps_db: Mapping[str, float] = field(default_factory=dict)  # RMS of each kind of map tried
     angles: Mapping[str, Mapping[str, AngleLaw]] = field(default_factory=dict)  # by kind's name, then by anchor
     anchor_sigma_m: Mapping[str, float] = field(default_factory=dict)  # per axis, of those that were located
+    own_frame: bool = False  # the located anchors' axes are a convention, unrelated to a site's bounds, plan or origin
     rooms: RoomFit | None = None

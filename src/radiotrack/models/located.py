@@ -20,7 +20,19 @@ def with_located_anchors(site: Site, calibration: Calibration | None) -> Site:
         return site
     located_m = np.array([calibration.anchors_m[site.anchor_ids[index]] for index in found])
     anchors_m[found] = np.where(np.isnan(anchors_m[found]), located_m, anchors_m[found])
-    return replace(site, given_anchors_m=anchors_m)
+    return with_positions(site, anchors_m, calibration.own_frame)
+
+
+def with_positions(site: Site, anchors_m: Floats, own_frame: bool) -> Site:
+    """Anchors in a frame of their own would not line up with anything else that the site gives in metres."""
+    site = replace(site, given_anchors_m=anchors_m)
+    if not own_frame or (site.bounds_m is None and site.frame is None and not site.floors):
+        return site
+    warning = (
+        "The anchors were located in a frame of their own, so the site's bounds, plan and origin are not used. "
+        "Give the x and y of three anchors that are not in line, and calibrate again."
+    )
+    return replace(site, bounds_m=None, frame=None, floors=(), warnings=(*site.warnings, warning))
 
 
 def anchor_sigmas_m(site: Site, calibration: Calibration | None) -> Floats:

@@ -39,13 +39,24 @@ def law_columns(site: Site, calibration: Calibration) -> list[Column]:
 def anchor_status(calibration: Calibration, anchor: str) -> str:
     if anchor in calibration.verdicts:
         return calibration.verdicts[anchor].status
+    if anchor in calibration.anchor_sigma_m:
+        return "ok"
     return "ok" if any(anchor in laws for laws in (calibration.signal, *calibration.ranging.values())) else "not fitted"
 
 
 def anchor_table(site: Site, calibration: Calibration) -> list[Column]:
     spots = [len(calibration.spots[anchor]) if anchor in calibration.spots else None for anchor in site.anchor_ids]
     statuses = {anchor: anchor_status(calibration, anchor) for anchor in site.anchor_ids}
-    return status_table("anchor", statuses, [numbers("spots", spots, 0), *law_columns(site, calibration)])
+    columns = [*_located_columns(site, calibration), numbers("spots", spots, 0), *law_columns(site, calibration)]
+    return status_table("anchor", statuses, columns)
+
+
+def _located_columns(site: Site, calibration: Calibration) -> list[Column]:
+    located = {name: (*calibration.anchors_m[name], sigma_m) for name, sigma_m in calibration.anchor_sigma_m.items()}
+    return [
+        numbers(heading, (located[name][index] if name in located else None for name in site.anchor_ids), 2)
+        for index, heading in enumerate(("located x (m)", "y (m)", "z (m)", "sigma (m)"))
+    ]
 
 
 def map_table(calibration: Calibration) -> list[Column]:

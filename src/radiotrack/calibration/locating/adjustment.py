@@ -14,7 +14,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from radiotrack.arrays import Floats, Ints
 from radiotrack.calibration.locating.network import Network, Origin, Ranges, cells_of
-from radiotrack.models.range_noise import SIGMA_PER_MEDIAN
+from radiotrack.estimators.robust_scale import SIGMA_PER_MEDIAN
 
 LONG_FREEDOM, SHORT_FREEDOM = 1.0, 6.0  # of Student's t
 TYPICAL_NOISE_M, LEAST_NOISE_M = 0.1, 0.03  # of UWB; the first fills in where few ranges are spare
@@ -81,7 +81,9 @@ class Adjustment:
     def patches(self, fit: Fit) -> Ints:
         """Numbers from 0 that are equal for ranges which share their error."""
         ranges, count = self.network.ranges, self.network.anchor_count
-        cell = count + cells_of(ranges.far_ends_m(fit.points_m), max(ERROR_PATCH_M, PATCH_NOISES * np.median(fit.noise_m)))
+        cell = count + cells_of(
+            ranges.far_ends_m(fit.points_m), max(ERROR_PATCH_M, PATCH_NOISES * np.median(fit.noise_m))
+        )
         place = np.where(ranges.origin == Origin.ANCHOR, ranges.start, cell)
         return np.unique(place * count + ranges.anchor, return_inverse=True)[1]
 
@@ -191,7 +193,7 @@ def _bends(network: Network, columns: int) -> sparse.csr_array:
     step_s = network.knot_step_s
     middle = 1 + np.flatnonzero(~np.isnan(step_s[:-1] + step_s[1:]))
     root = np.repeat((2 / 3 * ACCELERATION_M2_S3 * step_s[middle] ** 3) ** -0.5, 3)
-    column = (3 * (network.first_knot + middle[:, None]) + np.arange(3)).reshape(-1, 1) + [-3, 0, 3]
+    column = (3 * (network.first_knot + middle[:, None]) + np.arange(3)).reshape(-1, 1) + np.array([-3, 0, 3])
     entries = np.outer(root, [1, -2, 1]).ravel(), column.ravel(), 3 * np.arange(len(root) + 1)
     return sparse.csr_array(entries, (len(root), columns))
 

@@ -14,11 +14,13 @@ from radiotrack.calibration.locating.layouts import distance_bounds_m, first_lay
 from radiotrack.calibration.locating.network import Network, Origin, median_rows
 from radiotrack.calibration.locating.result import Located
 from radiotrack.calibration.locating.search import Search, hinge_flips
-from radiotrack.models.range_noise import SIGMA_PER_MEDIAN
+from radiotrack.estimators.robust_scale import SIGMA_PER_MEDIAN
 from radiotrack.site.site import Site
 
 _TIED_COST = 4.5  # three sigmas
 _CLEARLY_QUIETER = 0.8
+_DETERMINED_SHARE = 0.1  # of an anchor's usual range
+_DISTINCT_M = 0.5
 _ONE_PLACE = "it is ranged from one place only, so it may stand anywhere on a circle"
 _APART = "no range joins it to the other anchors"
 _TWO_PLACES = "its ranges fit another place nearly as well, {:.1f} m away"
@@ -55,7 +57,7 @@ def locate_by_ranges(site: Site, network: Network, expected_m: Floats) -> Locate
     best, variance_m2 = _with_biases(search, fits[0], frame, shown)
     joined = ~np.isnan(least_m) & np.outer(shown, shown)
     shift_m, spread_m2 = _ambiguity(search, fits, frame, joined, tied & shown, shown)
-    ambiguous = np.flatnonzero(sought & (spread_m2 > 4 * variance_m2))
+    ambiguous = np.flatnonzero(sought & (spread_m2 > 2 * variance_m2) & (shift_m > _DISTINCT_M))
     causes |= {int(anchor): _TWO_PLACES.format(shift_m[anchor]) for anchor in ambiguous}
     sigma_m, position_m, warnings = np.sqrt(variance_m2 + spread_m2), best.points_m[:count].copy(), []
     if frame.can_mirror:
@@ -66,8 +68,8 @@ def locate_by_ranges(site: Site, network: Network, expected_m: Floats) -> Locate
         warnings.append(f"Anchors were located from the {network.walk_share:.0%} of the logs with the most movement.")
     position_m[~np.isnan(network.given_m[:count, 2]), 2] = np.nan
     position_m[~sought], sigma_m[~sought] = np.nan, np.nan
-    reach_m = _medians(network, np.abs(network.ranges.range_m))
-    return Located(position_m, sigma_m, reach_m, causes, tuple(warnings), frame.can_turn)
+    limit_m = _DETERMINED_SHARE * _medians(network, np.abs(network.ranges.range_m))
+    return Located(position_m, sigma_m, limit_m, causes, tuple(warnings), frame.can_turn)
 
 
 def _main_group(joined: Bools, tied: Bools) -> Bools:
@@ -82,7 +84,9 @@ def _known_m(site: Site, network: Network, expected_m: Floats) -> Floats:
     ranges = network.ranges[(network.ranges.origin == Origin.SURVEY) & ~network.is_fixed[network.ranges.anchor]]
     if len(ranges):
         centre_m, radius_m = network.given_m[ranges.start, :2], np.abs(ranges.range_m)
-        anchors, place_m, _ = crossing_places(ranges.anchor, centre_m, radius_m, 0.3 + 0.1 * radius_m, most=60, pairs=24)
+        anchors, place_m, _ = crossing_places(
+            ranges.anchor, centre_m, radius_m, 0.3 + 0.1 * radius_m, most=60, pairs=24
+        )
         known_m[anchors] = place_m[:, 0]
     return known_m
 

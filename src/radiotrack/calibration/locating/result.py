@@ -13,7 +13,7 @@ class Located:
 
     position_m: Floats  # (n, 3); z is also NaN where it was not sought
     sigma_m: Floats  # along x or y
-    reach_m: Floats  # the usual distance from the anchor to where it was heard, against which the sigma is judged
+    limit_m: Floats  # the largest sigma at which the anchor counts as determined
     causes: dict[int, str] = field(default_factory=dict)  # why an anchor is not determined, where that is known
     warnings: tuple[str, ...] = ()
     own_frame: bool = False  # the axes are a convention, unrelated to the site's bounds, plan and origin
