@@ -1,5 +1,6 @@
 """A small flat, and the live service on it: by hand with a clock of our own, or for real on loopback."""
 
+import errno
 import json
 import math
 import os
@@ -17,6 +18,7 @@ import pytest
 from radiotrack.live.service import Service
 from radiotrack.live.sites.files import SiteFiles
 from radiotrack.live.store.database import Store
+from radiotrack.live.store.journal import Journal
 
 PATIENCE_S = 240  # the first row may have to wait for a compilation on a busy machine
 START_S = 1_800_000_000.0
@@ -118,6 +120,18 @@ class Bench:
     def present(self):
         roster = self.engine.roster
         return {device.id: device.row for device in roster.all() if roster.is_present(device, self.now_s)}
+
+
+def fill_the_disk(monkeypatch):
+    """The store's journal gets a few bytes of each entry written, and then no more."""
+    write = Journal._write
+
+    def write_a_little(self, data, offset):
+        if offset > self.size_bytes:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return write(self, data[:9], offset)
+
+    monkeypatch.setattr(Journal, "_write", write_a_little)
 
 
 def wait_until(condition, meanwhile=lambda: None):

@@ -13,7 +13,7 @@ import httpx
 import pytest
 from live_scenes import GAME_ROOM, KITCHEN, Mosquitto, messages_at, mqtt_client, rows_at, served, wait_until
 
-from radiotrack.live.home_assistant.publisher import slug
+from radiotrack.live.home_assistant.discovery import slug
 from radiotrack.live.store.database import Store
 
 ROOM, STATUS = f"radiotrack/devices/{slug('keys:blue')}/room", "radiotrack/status"

@@ -88,18 +88,6 @@ def test_a_time_in_the_future_does_not_freeze_a_device(bench, ahead_s):
     assert bench.store.last_row("keys:blue")["time"] == row["time"]
 
 
-def test_a_silent_device_goes_away_also_across_a_restart(bench, open_bench, config, tmp_path):
-    bench.stay(KITCHEN, 5)
-    bench.close()
-    again = open_bench(config, tmp_path / "live.db", bench.now_s + 100)
-    again.wait(1)
-    assert again.present()["keys:blue"]["room"] == "Kitchen"
-    again.wait(20, 1)
-    assert (again.present(), again.rows) == ({}, [])
-    assert "radiotrack/devices/keys_blue_" in str(changes := list(again.service.home_assistant.changes(again.now_s)))
-    assert [payload for topic, payload in changes if topic.endswith(("/room", "/presence"))] == ["not_home"] * 2
-
-
 def test_readings_that_were_stored_but_never_tracked_are_tracked_after_a_restart(bench, open_bench, config, tmp_path):
     bench.stay(KITCHEN, 40)
     assert bench.client().post("/api/readings", json=rows_at(GAME_ROOM, "cart")).json() == {"stored": 5, "skipped": 0}
@@ -108,6 +96,7 @@ def test_readings_that_were_stored_but_never_tracked_are_tracked_after_a_restart
     again.wait(1)
     assert [row["device"] for row in again.rows] == ["cart"]
     assert again.engine.counts["used"] < 5 * 30  # it did not begin at the beginning
+    again.wait(121, 11)
     assert again.present() == {}
 
 

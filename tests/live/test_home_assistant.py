@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from live_scenes import CONFIG, GAME_ROOM, KITCHEN, rows_at, write_config
 
 from radiotrack.live.home_assistant import publisher as home_assistant
-from radiotrack.live.home_assistant.publisher import slug
+from radiotrack.live.home_assistant.devices import POSITION_INTERVAL_S
+from radiotrack.live.home_assistant.discovery import slug
 
 TOPIC = f"radiotrack/devices/{slug('keys:blue')}"
 
@@ -55,38 +56,41 @@ def test_only_changes_are_published_and_at_a_bounded_rate(bench):
         sent += due(bench).items()
     assert [payload for topic, payload in sent if topic.endswith("/room")] == ["Kitchen", "Game Room", "not_home"]
     assert [payload for topic, payload in sent if topic.endswith("/presence")] == ["home", "not_home"]
-    attributes = [json.loads(payload) for topic, payload in sent if topic.endswith("/attributes")]
-    assert len(attributes) <= 30 / home_assistant.POSITION_INTERVAL_S + 4
-    assert (attributes[-2]["stale"], attributes[-1]) == (True, {"device": "keys:blue", "in_zones": []})
+    attributes = [json.loads(payload) for topic, payload in sent if topic == f"{TOPIC}/attributes"]
+    assert len(attributes) <= 30 / POSITION_INTERVAL_S + 4
+    away = {"device": "keys:blue", "in_zones": [], "latitude": None, "longitude": None}
+    assert (attributes[-2]["stale"], attributes[-1]) == (True, away)
     bench.service.home_assistant.send_all_again()
-    assert len(due(bench)) == 5
+    assert due(bench) == dict(sent)
 
 
-def test_a_doubtful_room_must_last_before_it_is_published(bench):
+def test_the_room_is_the_trackers_own_choice(bench):
     bench.stay(KITCHEN, 3)
     due(bench)
-    device, rooms = bench.engine.roster.devices["keys:blue"], []
-    for room in ["Game Room", "Kitchen"] * 3 + ["Game Room"] * 4:
+    device = bench.engine.roster.devices["keys:blue"]
+    for room in ["Game Room", "Kitchen"] * 2:
         bench.now_s += 1
-        device.row = device.row | {"room": room, "room_probability": 0.55}
-        rooms.append(due(bench).get(f"{TOPIC}/room"))
-    assert rooms == [None] * 9 + ["Game Room"]
+        device.row = device.row | {"room": room, "room_probability": 0.45}
+        messages = due(bench)
+        assert messages[f"{TOPIC}/room"] == json.loads(messages[f"{TOPIC}/attributes"])["likeliest_room"] == room
 
 
 def test_passers_by_do_not_fill_home_assistant_and_forgotten_devices_leave_it(unfiltered, monkeypatch):
     monkeypatch.setattr(home_assistant, "MAX_UNLISTED", 3)
     unfiltered.send(rows_at(KITCHEN, "once")[:1] + [row for n in range(5) for row in rows_at(KITCHEN, f"tag-{n}")])
     unfiltered.wait(1)
-    announced = due(unfiltered)
-    assert sum("/sensor/" in topic for topic in announced) == 3
+    announced = [topic for topic in due(unfiltered) if "receiver" not in topic]
+    assert sum("/device_tracker/" in topic for topic in announced) == 3
     assert "once" not in str(announced)
     unfiltered.wait(31 * 86400, 31 * 86400)
-    assert due(unfiltered) == dict.fromkeys(announced, "")
+    assert {topic: text for topic, text in due(unfiltered).items() if "receiver" not in topic} == dict.fromkeys(
+        announced, ""
+    )
 
 
 def test_a_device_left_at_home_by_a_run_without_a_store_times_out(bench):
     for topic in (TOPIC, "radiotrack/devices/gone"):
-        bench.service.home_assistant.found_at_home(f"{topic}/presence", bench.now_s)
+        bench.service.home_assistant.found_retained(f"{topic}/presence", b"home", bench.now_s)
     bench.wait(100, 100)
     bench.stay(KITCHEN, 2)
     assert "gone" not in str(due(bench))

@@ -5,7 +5,7 @@ import json
 from urllib.parse import quote
 
 import pytest
-from live_scenes import KITCHEN, START_S, rows_at
+from live_scenes import KITCHEN, START_S, fill_the_disk, rows_at
 from prometheus_client.parser import text_string_to_metric_families
 
 from radiotrack.errors import InputError
@@ -70,16 +70,16 @@ def test_a_large_body_is_refused_whether_or_not_it_is_announced(bench):
     assert (announced.status_code, chunked.status_code) == (413, 413)
 
 
-def test_a_full_disk_is_never_acknowledged_and_tracking_goes_on(bench):
+def test_a_full_disk_is_never_acknowledged_and_tracking_goes_on(bench, monkeypatch):
     client = bench.client()
-    bench.store._db.execute("PRAGMA max_page_count = 1")  # SQLite then fails as it does on a full disk
+    fill_the_disk(monkeypatch)
     reply = client.post("/api/readings", json=rows_at(KITCHEN) * 500)
     assert (reply.status_code, bench.store.last_id(), client.get("/healthz").status_code) == (503, 0, 503)
     bench.send(rows_at(KITCHEN) * 500)
     bench.wait(1)
     assert "keys:blue" in bench.present()
     assert "History is being lost" in client.get("/page/status").text
-    bench.store._db.execute("PRAGMA max_page_count = 100000")
+    monkeypatch.undo()
     assert client.post("/api/readings", json=rows_at(KITCHEN)).status_code == client.get("/healthz").status_code == 200
 
 

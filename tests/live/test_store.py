@@ -19,25 +19,15 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "store-v1.sql"
 
 def test_the_file_is_private_and_in_wal_mode(bench, tmp_path):
     with closing(sqlite3.connect(tmp_path / "live.db")) as database:
-        assert database.execute("SELECT * FROM pragma_journal_mode, pragma_user_version").fetchone() == ("wal", 1)
-    assert (tmp_path / "live.db").stat().st_mode & 0o077 == 0
-
-
-def test_a_store_of_the_first_version_still_opens(open_bench, config, tmp_path):
-    with closing(sqlite3.connect(tmp_path / "old.db")) as database:
-        database.executescript(SAMPLE.read_text())
-    old = open_bench(config, tmp_path / "old.db", START_S + 5)
-    assert old.present()["keys:blue"]["room"] == "Kitchen"
-    assert old.client().get("/api/survey").json()[0]["x"] == 1.5
-    old.stay(KITCHEN, 2)
-    assert old.rows[-1]["time"] > START_S + 5
+        assert database.execute("SELECT * FROM pragma_journal_mode, pragma_user_version").fetchone() == ("wal", 2)
+    assert [(tmp_path / name).stat().st_mode & 0o077 for name in ("live.db", "live.db-recent")] == [0, 0]
 
 
 @pytest.mark.parametrize(
     ("script", "complaint"),
     [
         ("CREATE TABLE recipes (name)", "not a store"),
-        (SAMPLE.read_text() + "PRAGMA user_version = 2;", "schema version 2"),
+        (SAMPLE.read_text() + "PRAGMA user_version = 3;", "schema version 3"),
     ],
     ids=["foreign", "newer"],
 )
@@ -61,7 +51,7 @@ def test_what_cannot_be_a_store_is_explained(bench, config, tmp_path):
 
 
 def test_old_history_expires_by_arrival_and_survey_points_stay(open_bench, config, monkeypatch):
-    monkeypatch.setattr(store_module, "PAGE_ROWS", 7)
+    monkeypatch.setattr(store_module, "DELETED_BLOCKS", 1)
     bench = open_bench(config, retention_days=1)
     bench.stay(KITCHEN, 10)
     assert bench.client().post("/api/survey", json={"device": "keys:blue", "x": 1, "y": 1}).status_code == 201

@@ -41,10 +41,14 @@ def command(
     ] = None,
     timeout_s: Annotated[
         float | None,
-        typer.Option("--timeout", metavar="SECONDS", help="Silence until a device is away; by default 120."),
+        typer.Option("--timeout", metavar="SECONDS", help="Silence until a device is away; by default, by its rhythm."),
     ] = None,
     retention_days: Annotated[
         float | None, typer.Option("--retention", metavar="DAYS", help="How long history is kept; by default 7.")
+    ] = None,
+    max_store_mb: Annotated[
+        float | None,
+        typer.Option("--max-store", metavar="MB", help="Beyond this size the oldest history goes; by default 2000."),
     ] = None,
     allowed_hosts: Annotated[
         list[str] | None,
@@ -83,6 +87,7 @@ def command(
         "devices": devices or (),
         "timeout_s": timeout_s,
         "retention_days": retention_days,
+        "max_store_mb": max_store_mb,
         "replaying": replay is not None,
     }
     files = SiteFiles(site_file, store_file, flags, reading)

@@ -7,17 +7,21 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from itertools import groupby
 
+import polars as pl
+
 from radiotrack.errors import InputError
-from radiotrack.findings import AnchorHealth
+from radiotrack.findings import AnchorHealth, Findings
+from radiotrack.live.bookkeeping import Bookkeeper
 from radiotrack.live.feeding import feed, take_portion
 from radiotrack.live.idle_stream import IdleStream
-from radiotrack.live.ordering import LATE_WINDOW_S, has_run_ahead
+from radiotrack.live.ordering import has_run_ahead
 from radiotrack.live.records import Record, anchor_indices, fits, log_of, readings_of
 from radiotrack.live.roster import Device, Roster
 from radiotrack.live.settings import Settings
 from radiotrack.live.store.database import ROW_COLUMNS, Row, Store, StoreError
 from radiotrack.models.calibration import Calibration
 from radiotrack.pipeline.result import Options
+from radiotrack.pipeline.run_statistics import merge_warnings
 from radiotrack.pipeline.stream import TrackStream
 from radiotrack.pipeline.table import track_table
 from radiotrack.site.site import Site
@@ -25,9 +29,11 @@ from radiotrack.tracks import Rows
 
 TICK_READINGS = 20_000
 PASSERS_PER_TICK = 40  # trackers started for addresses that may never be heard again
-RESUME_S = 3 * LATE_WINDOW_S  # a restart goes back this far: over all that was still held, and enough to find a device
 CHORES_S = 5.0
 MAX_INBOX = 200_000
+EXAMINED_DEVICES = 4  # whose findings are asked for in each round of chores
+# Micrometres, and a tenth of a millimetre in degrees. Further digits would be most of the store.
+DECIMALS = dict.fromkeys(("x", "y", "z", "vx", "vy", "radius95", "room_probability"), 6) | {"lat": 9, "lon": 9}
 
 logger = logging.getLogger(__name__)
 
@@ -46,9 +52,10 @@ class Engine:
         self.rows_out = 0
         self.calibration: Calibration | None = None
         self.held_rooms: Mapping[str, Row] = {}  # by device: columns that the user has corrected
-        self.cursor: int = store.get("resume_after") or 0  # the id of the last reading taken from the store
+        self._books = Bookkeeper(store)
+        self.cursor = self._books.resume_after  # the id of the last reading taken from the store
         self.is_behind = False
-        self.ticked_s = clock()
+        self.ticked_s = self._started_s = self.roster.tracked_s = clock()
         self.columns = _columns(site)
         self._site, self._settings, self._store, self._clock, self._name_of = site, settings, store, clock, name_of
         self._anchors = anchor_indices(site)
@@ -57,15 +64,9 @@ class Engine:
         self._changes: deque[tuple[Site, Settings, Calibration | None]] = deque()
         self._inbox: deque[tuple[float, Record]] = deque()
         self._busy: dict[str, Device] = {}  # with readings that no row shows yet
-        self._changed: dict[str, Device] = {}
-        self._dropped: set[str] = set()
-        self._marks: deque[tuple[float, int]] = deque()  # the cursor at recent times
         self._chores_s = -math.inf
         self._skew_s = 0.0  # of the readings' clock against ours
-        for device_id, name, heard_s, readings in store.devices():
-            if device := self.roster.admit(device_id, name, heard_s):
-                row = store.last_row(device_id)
-                device.readings, device.row = readings, row and {name: row[name] for name in self.columns}
+        self._books.restore(self.roster, settings, self.columns, self._started_s)
 
     def offer(self, records: Iterable[Record], received_s: float) -> None:
         """Readings that nobody waits to have acknowledged. They are stored at the next tick."""
@@ -80,12 +81,24 @@ class Engine:
         self._changes.append((site, settings, calibration))
 
     @property
+    def site(self) -> Site:
+        """The site that rows refer to, with the rooms that only a calibration knows."""
+        stream = self._stream
+        return self._site if isinstance(stream, IdleStream) else stream.runner.site
+
+    @property
     def why_idle(self) -> str:
         """Why nothing can be tracked on this site, or nothing."""
         return self._stream.reason if isinstance(self._stream, IdleStream) else ""
 
     def health(self) -> tuple[AnchorHealth, ...]:
         return self._stream.health.report(self._clock() + self._skew_s)
+
+    def warnings(self) -> list[str]:
+        """What `track` would say of the devices that are present."""
+        now_s = self._clock()
+        present = (device for device in self.roster.all() if self.roster.is_present(device, now_s))
+        return merge_warnings({device.name or device.id: Findings(list(device.warnings)) for device in present})
 
     def tick(self, *, closing: bool = False) -> list[Row]:
         """Track what has arrived, and return the new rows."""
@@ -94,13 +107,15 @@ class Engine:
         if self.calibration is not self._calibration_used:
             self._calibration_used = self.calibration
             self._stream.recalibrate(self._calibration_used)
+            self._fit_columns()
         now_s = self._clock()
         arrived = self._collect()
-        if self.is_behind:  # silence and timeouts are judged as of the readings in hand
+        if self.is_behind and arrived:  # silence and timeouts are judged as of the readings in hand
             now_s = arrived[-1][0]
         self._sort_out(arrived)
         rows = self._track(math.inf if closing else now_s)
         self._hold_rooms(rows)
+        self.roster.tracked_s = now_s
         self._save(rows, now_s, closing)
         self.rows_out += len(rows)
         self.ticked_s = self._clock()
@@ -108,19 +123,24 @@ class Engine:
 
     def _take_over(self, site: Site, settings: Settings, calibration: Calibration | None) -> None:
         self._settings, self.calibration = settings, calibration
-        self.roster.reconfigure(settings, self._name_of)
+        self.roster.reconfigure(settings, self._name_of, self._clock())
         self._forget_dropped()
-        self._changed |= self.roster.devices
+        self._books.changed |= self.roster.devices
         if site is self._site:
             return
         stream, self._calibration_used = _stream_for(site, calibration), calibration
         if site.anchor_ids == self._site.anchor_ids:
             stream.health = self._stream.health
-        self._site, self._stream, self._anchors, self.columns = site, stream, anchor_indices(site), _columns(site)
+        self._site, self._stream, self._anchors = site, stream, anchor_indices(site)
+        self._fit_columns()
         for device in self.roster.all():
             waiting = [record for record in device.queue.waiting if fits(record, self._anchors)]
             self.counts["unknown_anchor"] += len(device.queue.waiting) - len(waiting)
-            device.queue.waiting, device.rooms = waiting, {}
+            device.queue.waiting, device.rooms, device.warnings = waiting, {}, ()
+
+    def _fit_columns(self) -> None:
+        self.columns = _columns(self.site)
+        for device in self.roster.all():
             device.row = device.row and {name: device.row.get(name) for name in self.columns}
 
     def _hold_rooms(self, rows: list[Row]) -> None:
@@ -163,6 +183,10 @@ class Engine:
                 self._stream.health.add(self._site.anchor_ids[index], readings.in_time_order())
 
     def _enqueue(self, device_id: str, records: list[Record], received_s: float) -> None:
+        was_excluded = received_s < self._started_s and self._settings.devices.excludes(device_id, "")
+        if was_excluded or received_s <= self.roster.unwanted_s.get(device_id, -math.inf):
+            self.counts["unfollowed"] += len(records)
+            return
         device = self.roster.admit(device_id, self._name_of(device_id), received_s)
         if self.roster.dropped:
             self._forget_dropped()
@@ -179,22 +203,36 @@ class Engine:
             device.row, device.due_s = None, -math.inf
             with suppress(StoreError):
                 self._store.drop_rows(device_id, received_s)
-        too_late = device.queue.add(records, received_s)
-        self.counts["late"] += too_late
-        if too_late < len(records):
-            device.heard_s = max(device.heard_s, received_s)
-            device.readings += len(records) - too_late
-            self._busy[device_id] = self._changed[device_id] = device
-            self._skew_s = device.queue.newest_s - received_s
+        already = len(device.queue.waiting)
+        self.counts["late"] += device.queue.add(records, received_s)
+        if not (timely := device.queue.waiting[already:]):
+            return
+        self._books.changed[device_id], self._skew_s = device, device.queue.newest_s - received_s
+        if self._is_there(device, timely, received_s):
+            device.arrived_s = max(device.arrived_s, received_s)
+            device.readings += len(timely)
+            self._busy[device_id] = device
+        else:
+            del device.queue.waiting[already:]
+            self.counts["frozen"] += len(timely)
+            self._stream.health.add(device_id, readings_of(timely, self._anchors, {}).in_time_order())
+
+    def _is_there(self, device: Device, records: list[Record], received_s: float) -> bool:
+        """False once only a frozen anchor has reported it for a whole timeout."""
+        presence = device.presence
+        is_news = received_s > presence.heard_s or not device.readings
+        if not presence.hear(records, received_s):
+            return presence.silent_s(received_s) < self.roster.timeout_s(device)
+        if is_news and received_s < self._started_s:  # it came just before a stop
+            presence.listening_s = self._started_s
+        return True
 
     def _forget_dropped(self) -> None:
         for device_id in self.roster.dropped:
             if device := self._busy.pop(device_id, None):
                 self.counts["crowded_out"] += len(device.queue.waiting)
-            self._changed.pop(device_id, None)
             self._stream.forget(device_id)
-            if len(self._dropped) < 10 * TICK_READINGS:
-                self._dropped.add(device_id)
+            self._books.drop(device_id)
         self.roster.dropped.clear()
 
     def _track(self, now_s: float) -> list[Row]:
@@ -221,38 +259,53 @@ class Engine:
                 logger.exception("the tracker failed on %r, which starts afresh", device.id)
                 self.counts.update(failed=end - start, used=start - end)
                 self._stream.forget(device.id)
-        table = track_table(found, self._site).select(self.columns).to_dicts() if found else []
+        table = self._table(found) if found else []
         for row in table:
             self.roster.devices[row["device"]].row = row
         return table
 
+    def _table(self, found: Mapping[str, Rows]) -> list[Row]:
+        chosen = [pl.col(name).round(DECIMALS[name]) if name in DECIMALS else name for name in self.columns]
+        return track_table(found, self.site).select(chosen).to_dicts()
+
     def _save(self, rows: list[Row], now_s: float, closing: bool) -> None:
-        chores = closing or abs(now_s - self._chores_s) >= CHORES_S
-        if chores:
+        self._books.save_rows(rows, now_s)
+        has_left = self._note_departures(now_s)
+        if has_left or closing or abs(now_s - self._chores_s) >= CHORES_S:
             self._chores_s = now_s
-            self._marks.append((now_s, self.cursor))
-            self._retire(now_s)
-        if not (rows or chores):
-            return
-        changed = [(d.id, d.name, d.heard_s, d.readings) for d in self._changed.values() if d.row is not None]
-        with suppress(StoreError):  # the store reports it, and tracking goes on
-            with self._store.transaction():
-                self._store.add_rows(rows, now_s)
-                self._store.save_devices(changed, self._dropped)
-                while self._marks and now_s - self._marks[0][0] >= RESUME_S:
-                    self._store.put("resume_after", self._marks.popleft()[1])
-            self._changed, self._dropped = {d.id: d for d in self._changed.values() if d.row is None}, set()
-        with suppress(StoreError):
-            if chores and self._store.expire(min(now_s, self._clock()) - self._settings.retention_s):
+            self.roster.expire(now_s)
+            self._forget_dropped()
+            self._books.save_devices(self.roster, self.cursor, now_s)
+            self._examine(now_s)
+            if self._books.tidy(self._settings, self.cursor, min(now_s, self._clock())):
                 self._chores_s = -math.inf
 
-    def _retire(self, now_s: float) -> None:
-        """Free the trackers of devices that are away."""
-        self.roster.expire(now_s)
-        self._forget_dropped()
+    def _note_departures(self, now_s: float) -> bool:
+        """Keep each device's last room, free the trackers of those that are away, and say whether any has just left."""
+        has_left = False
         for device in self.roster.all():
-            if now_s - device.heard_s > self._settings.away_s and device.id not in self._busy:
+            is_present = self.roster.is_present(device, now_s)
+            if is_present != device.was_present:
+                device.was_present, self._books.changed[device.id] = is_present, device
+                has_left |= not is_present and device.established
+            if is_present:
+                device.last_room = (device.row and device.row.get("room")) or device.last_room
+            elif device.id in self._stream and self._is_gone(device, now_s):
                 self._stream.forget(device.id)
+        return has_left
+
+    def _is_gone(self, device: Device, now_s: float) -> bool:
+        return device.id not in self._busy and device.presence.silent_s(now_s) >= self.roster.timeout_s(device)
+
+    def _examine(self, now_s: float) -> None:
+        """Findings cost more than a row, so devices take turns."""
+        due = [d for d in self.roster.all() if d.readings != d.examined[1] and d.row and d.id in self._stream]
+        for device in sorted(due, key=lambda d: (not d.established, d.examined))[:EXAMINED_DEVICES]:
+            device.examined = now_s, device.readings - len(device.queue.waiting)
+            try:
+                device.warnings = tuple(self._stream.findings_of(device.id).warnings)
+            except Exception:  # the track itself may be sound
+                logger.exception("the tracker has no findings for %r", device.id)
 
 
 def _stream_for(site: Site, calibration: Calibration | None) -> TrackStream:

@@ -27,7 +27,7 @@ def take_portion(device: Device, now_s: float) -> Portion | None:
     """What is due, if anything. An infinite time takes all."""
     queue, is_paused = device.queue, now_s - device.queue.advanced_s >= PAUSE_S
     # Readings that are dated on arrival cannot come from the past. Those of a sender's own dating may, at any time.
-    if queue.newest_s == device.heard_s and queue.is_orderly(now_s):
+    if queue.newest_s == device.arrived_s and queue.is_orderly(now_s):
         until_s = min(now_s, queue.newest_s + GATHER_S) // GATHER_S * GATHER_S
         records = [carried_forward(record, device.forecaster) for record in queue.release_until(until_s)]
         closed_s = queue.close(math.nextafter(until_s, math.inf))

@@ -1,15 +1,19 @@
 """The parts of the live service, wired together."""
 
 import asyncio
+import json
 import logging
 import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from radiotrack.errors import InputError
+from radiotrack.live.anchor_health import judge_anchors
 from radiotrack.live.engine import Engine
 from radiotrack.live.feeding import GATHER_S
 from radiotrack.live.heard import MAX_RECEIVERS, Heard
@@ -24,7 +28,8 @@ from radiotrack.live.sources.broker import BrokerLink
 from radiotrack.live.sources.device_filter import public_id
 from radiotrack.live.sources.posted import MAX_BODY_BYTES, parse_rows, unknown_anchors
 from radiotrack.live.sources.replay import replay
-from radiotrack.live.store.database import Store
+from radiotrack.live.sources.scanners import STATE_KEY, Reply, Report, ScannerIntake
+from radiotrack.live.store.database import Row, Store, StoreError
 from radiotrack.live.web.feed import Feed
 from radiotrack.models.calibration import Calibration
 from radiotrack.models.located import with_located_anchors
@@ -61,11 +66,14 @@ class Service:
         self.is_given_unused = given is not calibration  # the given calibration, after anchors were moved
         self.heard = Heard()
         self.sites = SiteKeeper(files, loaded, store, self.heard, self._apply)
-        self.gateways = gateways.Gateways(site, settings, self.heard)
+        self.gateways = gateways.Gateways(site, settings, self.heard, store.devices())
+        self._saved_beacons = json.loads(store.get("beacons") or "{}")
+        self.gateways.beacons.restore(self._saved_beacons)
         self.refitter = Refitter(site, given, store, self._update_engine, clock)
         self.engine = Engine(site, settings, store, clock, lambda device_id: self.gateways.names.get(device_id, ""))
         self.engine.calibration = self.refitter.calibration
-        self.home_assistant = HomeAssistant(self.engine.roster, settings)
+        self.home_assistant = HomeAssistant(self.engine, settings, self.anchor_health)
+        self.scanners = ScannerIntake(self.gateways, self.sites, self.engine.roster, self._keep, store.get(STATE_KEY))
         self.feed = Feed()
         self.link = self._link_for(settings)
         self._relinked = asyncio.Event()
@@ -77,6 +85,15 @@ class Service:
     async def post(self, body: bytes) -> tuple[int, int]:
         """Store every reading, and return their number and that of placeholders, or store none and raise."""
         return await asyncio.get_running_loop().run_in_executor(self._poster, self._store_rows, body)
+
+    async def report(self, report: Report) -> Reply:
+        """Take what Home Assistant's scanners have heard."""
+        reply = await self.scanners.take(report, self.clock())
+        self.received["scanners"] += reply.stored
+        return reply
+
+    def anchor_health(self) -> list[dict[str, Any]]:
+        return judge_anchors(self.engine, self.gateways, self.clock())
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         """Take one MQTT message."""
@@ -103,7 +120,7 @@ class Service:
         """Store and track what is still waiting."""
         self._poster.shutdown()
         self._tracker.shutdown()
-        self.engine.tick(closing=True)
+        self._tick(closing=True)
 
     async def _apply(self, loaded: Loaded) -> None:
         settings = loaded.settings
@@ -164,6 +181,23 @@ class Service:
         self.received["http"] += len(records)
         return len(records), placeholders
 
+    async def _keep(self, records: list[Record], state: dict[str, Any]) -> None:
+        def keep() -> None:
+            now_s = self.clock()
+            self.store.add_readings([(now_s, record) for record in records], state)
+
+        await asyncio.get_running_loop().run_in_executor(self._poster, keep)
+
+    def _tick(self, *, closing: bool = False) -> list[Row]:
+        rows = self.engine.tick(closing=closing)
+        known = self.engine.roster.devices  # a passer-by's beacon is not worth a write
+        beacons = {key: own for key, own in self.gateways.beacons.devices().items() if own is None or own in known}
+        if beacons != self._saved_beacons:
+            with suppress(StoreError):
+                self.store.add_progress(self.clock(), (), {}, {"beacons": json.dumps(beacons)})
+                self._saved_beacons = beacons
+        return rows
+
     def _own_rows(self, payload: bytes, retained: bool, now_s: float) -> list[Record]:
         if retained or len(payload) > MAX_BODY_BYTES:
             raise gateways.SkippedError("retained" if retained else "bad_message")
@@ -184,7 +218,8 @@ class Service:
         loop = asyncio.get_running_loop()
         while True:
             next_s = loop.time() + GATHER_S - self.clock() % GATHER_S + TICK_LAG_S
-            self.feed.publish(await loop.run_in_executor(self._tracker, self.engine.tick))
+            self.scanners.watch(self.clock())
+            self.feed.publish(await loop.run_in_executor(self._tracker, self._tick))
             await asyncio.sleep(0 if self.engine.is_behind else next_s - loop.time())
 
     async def _replay(self, log: Log, site: Site) -> None:

@@ -50,8 +50,9 @@ class Broker:
 class Settings:
     devices: DeviceFilter = field(default_factory=DeviceFilter)
     stale_s: float = 30.0  # of silence, after which a device's position is shown as old
-    away_s: float = 120.0
+    away_s: float | None = None  # by default each device's own rhythm decides
     retention_s: float = 7 * 86400.0
+    max_store_bytes: float = 2e9
     broker: Broker | None = None
     publish: bool = True
     discovery_prefix: str = "homeassistant"
@@ -82,6 +83,7 @@ def settings_from(
     devices: Sequence[str] = (),
     timeout_s: float | None = None,
     retention_days: float | None = None,
+    max_store_mb: float | None = None,
     replaying: bool = False,
 ) -> Settings:
     """From the YAML of the given file and of the site in use, which is the same file or the page's copy of it.
@@ -103,13 +105,15 @@ def settings_from(
     settings = replace(settings, broker=broker)
     if broker and broker.tls and not broker.verify:
         warning = "mqtt.insecure is set, so the broker's certificate is not checked."
-        settings = replace(settings, warnings=(warning,))
+        settings = replace(settings, warnings=(*settings.warnings, warning))
     if devices:
         settings = replace(settings, devices=replace(settings.devices, ids=(*settings.devices.ids, *devices)))
     if timeout_s is not None:
         settings = replace(settings, away_s=_positive(timeout_s, "--timeout"))
     if retention_days is not None:
         settings = replace(settings, retention_s=86400 * _positive(retention_days, "--retention"))
+    if max_store_mb is not None:
+        settings = replace(settings, max_store_bytes=1e6 * _positive(max_store_mb, "--max-store"))
     return settings
 
 
@@ -118,11 +122,13 @@ def _from_companion(config: Section) -> Settings:
     prefix = (mqtt.text("discovery_topic") or Settings.discovery_prefix).strip("/")
     if not prefix or set(prefix) & set("+#\0") or prefix.split("/")[0] == "espresense":
         raise mqtt.error("discovery_topic", f"cannot be {prefix!r}", "Give Home Assistant's discovery prefix.")
+    is_reader = "read" in (mqtt.text("client_id") or "").lower()  # the companion's other way to say `read_only`
     return Settings(
         stale_s=stale_s or Settings.stale_s,
-        away_s=away_s or stale_s or Settings.away_s,
+        away_s=away_s or stale_s,
+        warnings=('Nothing is published, because mqtt.client_id contains "read".',) if is_reader else (),
         broker=_broker(mqtt),
-        publish=not mqtt.flag("read_only"),
+        publish=not (mqtt.flag("read_only") or is_reader),
         discovery_prefix=prefix,
         report_gps=config.section("gps").flag("report"),
         idle_nodes=tuple(node.identity() for node in config.sections("nodes") if not is_anchor(node)),

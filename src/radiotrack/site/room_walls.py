@@ -8,7 +8,7 @@ import numpy as np
 from radiotrack.arrays import Floats
 from radiotrack.errors import InputError
 from radiotrack.site.plan import DEFAULT_MATERIAL, DOOR_MATERIAL, Room
-from radiotrack.site.raster import polygon
+from radiotrack.site.zones import enclosing_rooms
 
 # People pass through it, since the room must have a way in somewhere.
 UNMARKED_MATERIAL = "wall, no door marked"
@@ -16,7 +16,6 @@ THICKEST_M = 0.35  # edges this close are the two faces of one wall
 MAX_EDGES = 5000
 _SHORTEST_M = 0.01
 _PARALLEL_SINE = 0.2
-_NESTED_SHARE = 0.95
 
 
 def walls_around(rooms: Sequence[Room], doors_m: Floats) -> tuple[Floats, list[str]]:
@@ -44,12 +43,7 @@ def walls_around(rooms: Sequence[Room], doors_m: Floats) -> tuple[Floats, list[s
 
 
 def _outermost(rooms: Sequence[Room]) -> list[Room]:
-    shapes = [polygon(room.outline_m, room.holes_m) for room in rooms]
-
-    def is_zone(shape: object, area: float) -> bool:
-        return any(other.area > area and other.intersection(shape).area > _NESTED_SHARE * area for other in shapes)
-
-    return [room for room, shape in zip(rooms, shapes, strict=True) if not is_zone(shape, shape.area)]
+    return [room for room, around in zip(rooms, enclosing_rooms(rooms), strict=True) if not around]
 
 
 def _edges(room: Room) -> Floats:

@@ -40,7 +40,6 @@ class BeaconAddresses:
 
     def __init__(self, is_wanted: Callable[[str], bool] = lambda _: False) -> None:
         self.is_wanted = is_wanted  # whether the user, or an earlier run, knows a device by this id
-        self.changes = 0  # of what `devices` returns
         self._beacons = Recent[_Beacon](MAX_BEACONS)
         self._beacon_at = Recent[str](MAX_BEACONS)
 
@@ -59,21 +58,16 @@ class BeaconAddresses:
             return address
         self._beacon_at[address] = key
         beacon = self._beacons.get(key) or _Beacon(key if rotates else address)
-        self.changes += key not in self._beacons
         self._beacons[key] = beacon
         if not rotates and self._is_shared(beacon, address, receiver):
-            self._name(beacon, None)
+            beacon.device = None
         if self.is_wanted(address):
             if beacon.device and not self.is_wanted(beacon.device):
-                self._name(beacon, address)
+                beacon.device = address
             return address
         if self.is_wanted(key):
             return key
         return address if rotates is False else beacon.device or (key if rotates else address)
-
-    def _name(self, beacon: _Beacon, device: str | None) -> None:
-        self.changes += device != beacon.device
-        beacon.device = device
 
     @staticmethod
     def _is_shared(beacon: _Beacon, address: str, receiver: str) -> bool:

@@ -1,170 +1,148 @@
-"""What to publish so that Home Assistant has a room sensor and a device tracker for each device."""
+"""What to publish so that Home Assistant has entities for each device, room and receiver."""
 
-import hashlib
 import json
 import math
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from importlib.metadata import version
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from radiotrack.live.roster import MAX_DEVICES, Device, Roster
+from radiotrack.live.engine import Engine
+from radiotrack.live.home_assistant.devices import AWAY, DeviceEntities, away_attributes, device_topic, withdrawal
+from radiotrack.live.home_assistant.discovery import Discovery, Message, slug
+from radiotrack.live.home_assistant.leftovers import Leftover
+from radiotrack.live.home_assistant.places import CONFIG_ENDINGS, Places
+from radiotrack.live.roster import MAX_DEVICES, Device
 from radiotrack.live.settings import Settings
-from radiotrack.live.store.database import Row
 
-STATUS_TOPIC = "radiotrack/status"
-PRESENCE_TOPICS = "radiotrack/devices/+/presence"
-AWAY = "not_home"
-ROOM_INTERVAL_S = 1.0
-POSITION_INTERVAL_S = 5.0
-MOVED_M = 0.25
-SURE = 0.7  # a less likely room must lead for SETTLE_S before it is published
-SETTLE_S = 3.0
 MAX_UNLISTED = 50  # with no filter every passer-by is tracked, but they must not fill Home Assistant
+HEALTH_EVERY_S = 2.0
+STARTING_S = 30.0
+MAX_RETAINED = 10_000
 
-Message = tuple[str, str]  # a topic and a payload to retain; an empty payload deletes
-
-
-def slug(device_id: str) -> str:
-    """The id in the characters that discovery allows. A digest keeps apart ids that would otherwise be spelt alike."""
-    if re.fullmatch("[a-z0-9]+(-[a-z0-9]+)*", device_id):
-        return device_id
-    readable = re.sub("[^a-z0-9]+", "_", device_id.lower())[:40].strip("_")
-    return f"{readable}_{hashlib.sha256(device_id.encode()).hexdigest()[:8]}"
-
-
-@dataclass
-class _Published:
-    topic: str
-    listed: bool
-    name: str | None = None
-    room: str | None = None
-    row: Row | None = None
-    stale: bool = False
-    sent_s: float = -math.inf
-    disputed_s: float | None = None  # since when the tracker has favoured another room
-    is_due: bool = True
+Health = Callable[[], Iterable[Mapping[str, Any]]]  # as /api/anchors gives it
 
 
 class HomeAssistant:
-    def __init__(self, roster: Roster, settings: Settings) -> None:
+    """Used from the event loop alone."""
+
+    def __init__(self, engine: Engine, settings: Settings, health: Health) -> None:
         self.left_out = 0
-        self._roster, self._settings = roster, settings
-        self._published: dict[str, _Published] = {}
-        self._left_at_home: dict[str, float] = {}  # topics, and when each was found
-        self._origin = {"name": "radiotrack", "sw_version": version("radiotrack")}
+        self._engine, self._roster, self._settings, self._health = engine, engine.roster, settings, health
+        self._discovery = Discovery(settings.discovery_prefix)
+        self._places = Places(engine.site, self._discovery)
+        self._devices: dict[str, DeviceEntities] = {}
+        self._leftovers: dict[str, Leftover] = {}  # by slug
+        self._unwanted = {slug(device_id) for device_id in self._roster.unwanted_s.keys() - self._roster.devices}
+        self._retained: dict[str, str | None] = {}  # of rooms and receivers; None where the payload is not known
+        self._receivers: dict[str, str | None] = {}
+        self._configs: dict[str, str] | None = None
+        self._started_s, self._health_s = engine.ticked_s, -math.inf
+        self._has_published = False
+
+    @property
+    def own_topics(self) -> tuple[str, ...]:
+        """Subscribe to these, and pass what is retained there to `found_retained`."""
+        return (
+            "radiotrack/devices/+/+",
+            "radiotrack/rooms/+/+",
+            "radiotrack/receivers/+/+",
+            self._discovery.topic("+", "+"),
+        )
 
     def reconfigure(self, settings: Settings) -> None:
         """The broker and the discovery prefix stay as they were at the start."""
-        self._settings = settings
+        self._settings, self._configs = settings, None
+
+    def connected(self, lost_s: float, now_s: float) -> None:
+        """No gateway could be heard since `lost_s`, and nothing could be published."""
+        self._roster.excuse_silence(lost_s, now_s)
+        if not self._has_published:
+            self._started_s = now_s
+            at_home = {leftover.device_id for leftover in self._leftovers.values() if leftover.is_home}
+            for device in self._roster.all():  # a store of version 1 does not say who was present
+                if device.id in at_home:
+                    device.presence.listening_s = now_s
+        for leftover in self._leftovers.values():
+            leftover.found_s = now_s
 
     def send_all_again(self) -> None:
-        for published in self._published.values():
-            published.name, published.is_due = None, True
+        self._retained = dict.fromkeys(self._retained)
+        for entities in self._devices.values():
+            entities.send_again()
 
-    def found_at_home(self, presence_topic: str, now_s: float) -> None:
-        """The broker has kept `home` from an earlier run, whose store may be gone. That must time out too."""
-        if len(self._left_at_home) < 2 * MAX_DEVICES:
-            self._left_at_home.setdefault(presence_topic.rpartition("/")[0], now_s)
+    def found_retained(self, topic: str, payload: bytes, now_s: float) -> None:
+        """Entities of an earlier run must time out or be removed too."""
+        if topic.startswith(("radiotrack/rooms/", "radiotrack/receivers/")) or topic.endswith(CONFIG_ENDINGS):
+            if len(self._retained) < MAX_RETAINED:
+                self._retained.setdefault(topic, None)
+        elif topic.startswith("radiotrack/devices/") or "/device_tracker/" in topic:
+            name, leaf = topic.split("/")[-2:]
+            if name in self._leftovers or len(self._leftovers) < 2 * MAX_DEVICES:
+                self._leftovers.setdefault(name, Leftover(now_s)).take(leaf, payload)
 
     def changes(self, now_s: float) -> Iterator[Message]:
         """The messages that are due."""
+        self._has_published = True
+        if self._places.site is not self._engine.site:
+            self._places, self._configs = Places(self._engine.site, self._discovery), None
         devices = {device.id: device for device in self._roster.all()}
-        for device_id in self._published.keys() - devices.keys():
-            yield from self._withdrawal(device_id)
+        self._unwanted |= {self._devices.pop(device_id).slug for device_id in self._devices.keys() - devices.keys()}
+        yield from self._leftover_changes(devices, now_s)
+        for name in sorted(self._unwanted):
+            yield from withdrawal(name, self._discovery)
+            self._unwanted.discard(name)
+            self._leftovers.pop(name, None)
+        yield from self._device_changes(devices, now_s)
+        yield from self._place_changes(devices, now_s)
+
+    def _device_changes(self, devices: Mapping[str, Device], now_s: float) -> Iterator[Message]:
         self.left_out = 0
-        unlisted = sum(not published.listed for published in self._published.values())
+        unlisted = sum(not entities.listed for entities in self._devices.values())
         for device in devices.values():
-            if device.id not in self._published:
-                if device.row is None or not (device.established or (device.listed and device.readings > 1)):
+            row = device.row if self._roster.is_present(device, now_s) else None
+            if device.id not in self._devices:
+                is_real = device.established or (device.listed and device.readings > 1)
+                if not is_real or (device.row is None and device.last_room is None):
                     continue
                 if not device.listed and unlisted >= MAX_UNLISTED:
-                    self.left_out += self._roster.is_present(device, now_s)
+                    self.left_out += row is not None
                     continue
                 unlisted += not device.listed
-                self._published[device.id] = _Published(f"radiotrack/devices/{slug(device.id)}", device.listed)
-            published = self._published[device.id]
-            if published.name != device.name:
-                published.name = device.name
-                yield from self._discovery(device, published.topic)
-            yield from self._state(device, published, now_s)
-            self._left_at_home.pop(published.topic, None)
-        for topic, found_s in list(self._left_at_home.items()):
-            if now_s - found_s >= self._settings.away_s:
-                yield f"{topic}/attributes", json.dumps({"in_zones": []})
-                yield from ((f"{topic}/{leaf}", AWAY) for leaf in ("room", "presence"))
-                del self._left_at_home[topic]
+                self._devices[device.id] = DeviceEntities(device, self._discovery)
+            entities = self._devices[device.id]
+            if leftover := self._leftovers.pop(entities.slug, None):
+                entities.has_coordinates |= leftover.has_coordinates
+            stale = row is not None and self._roster.is_stale(device, now_s)
+            yield from entities.changes(device, row, stale, now_s, self._places.outermost, self._settings.report_gps)
 
-    def _withdrawal(self, device_id: str) -> Iterator[Message]:
-        topic = self._published[device_id].topic
-        yield from ((config, "") for config in self._config_topics(device_id))
-        yield from ((f"{topic}/{leaf}", "") for leaf in ("room", "presence", "attributes"))
-        del self._published[device_id]
+    def _leftover_changes(self, devices: Mapping[str, Device], now_s: float) -> Iterator[Message]:
+        for name, leftover in list(self._leftovers.items()):
+            device = devices.get(leftover.device_id or "")
+            if device is None and self._is_excluded(leftover):
+                self._unwanted.add(name)
+            elif now_s - leftover.found_s >= self._roster.timeout_s():
+                if leftover.is_home or leftover.has_coordinates:
+                    attributes = away_attributes(leftover.device_id, leftover.has_coordinates)
+                    yield f"{device_topic(name)}/attributes", json.dumps(attributes)
+                    yield from ((f"{device_topic(name)}/{leaf}", AWAY) for leaf in ("room", "presence"))
+                leftover.is_home = leftover.has_coordinates = False
 
-    def _config_topics(self, device_id: str) -> list[str]:
-        prefix = self._settings.discovery_prefix
-        return [f"{prefix}/{kind}/radiotrack/{slug(device_id)}/config" for kind in ("sensor", "device_tracker")]
+    def _is_excluded(self, leftover: Leftover) -> bool:
+        own_name = "" if leftover.name == leftover.device_id else leftover.name
+        return self._settings.devices.excludes(leftover.device_id or leftover.name, own_name)
 
-    def _discovery(self, device: Device, topic: str) -> Iterator[Message]:
-        unique = f"radiotrack_{slug(device.id)}"
-        shared = {
-            "json_attributes_topic": f"{topic}/attributes",
-            "availability_topic": STATUS_TOPIC,
-            "device": {"identifiers": [unique], "name": device.name or device.id},
-            "origin": self._origin,
-        }
-        room = {"name": "Room", "unique_id": f"{unique}_room", "state_topic": f"{topic}/room", "icon": "mdi:floor-plan"}
-        # Older releases read a tracker's state from this topic, and newer ones from the attribute `in_zones`.
-        tracker = {"name": None, "unique_id": unique, "state_topic": f"{topic}/presence", "source_type": "bluetooth_le"}
-        configs = json.dumps({**room, **shared}), json.dumps({**tracker, **shared})
-        yield from zip(self._config_topics(device.id), configs, strict=True)
-
-    def _state(self, device: Device, published: _Published, now_s: float) -> Iterator[Message]:
-        row = device.row if self._roster.is_present(device, now_s) else None
-        room = self._steady_room(row, published, now_s)
-        stale = row is not None and self._roster.is_stale(device, now_s)
-        waited_s = abs(now_s - published.sent_s)
-        new_room = published.is_due or (room != published.room and waited_s >= ROOM_INTERVAL_S)
-        moved = waited_s >= POSITION_INTERVAL_S and (stale != published.stale or _differs(row, published.row))
-        if not (new_room or moved):
-            return
-        new_presence = published.is_due or (row is None) != (published.row is None)
-        published.room, published.row, published.stale = room, row, stale
-        published.sent_s, published.is_due = now_s, False
-        yield f"{published.topic}/attributes", json.dumps(self._attributes(device, row, stale))
-        if new_room:
-            yield f"{published.topic}/room", room
-        if new_presence:
-            yield f"{published.topic}/presence", "home" if row else AWAY
-
-    def _steady_room(self, row: Row | None, published: _Published, now_s: float) -> str:
-        room = AWAY if row is None else row.get("room") or row.get("floor") or "home"
-        if published.room is None or room == published.room or row is None or published.row is None:
-            published.disputed_s = None
-            return room
-        if published.disputed_s is None:
-            published.disputed_s = now_s
-        is_settled = (row.get("room_probability") or 0) >= SURE or now_s - published.disputed_s >= SETTLE_S
-        return room if is_settled else published.room
-
-    def _attributes(self, device: Device, row: Row | None, stale: bool) -> dict[str, Any]:
-        if row is None:
-            return {"device": device.id, "in_zones": []}
-        attributes = {"device": device.id, "in_zones": ["zone.home"], "stale": stale}
-        attributes |= {name: round(row[name], 2) for name in ("x", "y", "z", "radius95")}
-        if row.get("floor"):
-            attributes["floor"] = row["floor"]
-        if row.get("room_probability") is not None:
-            attributes |= {"likeliest_room": row["room"], "room_probability": round(row["room_probability"], 2)}
-        if self._settings.report_gps and row.get("lat") is not None:
-            attributes |= {"latitude": round(row["lat"], 7), "longitude": round(row["lon"], 7)}
-            attributes["gps_accuracy"] = round(row["radius95"], 1)
-        return attributes
-
-
-def _differs(row: Row | None, sent: Row | None) -> bool:
-    if row is None or sent is None:
-        return False
-    changes = (row[name] - sent[name] for name in ("x", "y", "z", "radius95"))
-    return math.hypot(*changes) >= MOVED_M or row.get("room") != sent.get("room")
+    def _place_changes(self, devices: Mapping[str, Device], now_s: float) -> Iterator[Message]:
+        if self._configs is None:
+            self._configs, self._health_s = dict(self._places.configs(self._settings.anchor_names)), -math.inf
+        if abs(now_s - self._health_s) >= HEALTH_EVERY_S:
+            self._health_s = now_s
+            self._receivers = dict(self._places.health(self._health(), now_s - self._started_s < STARTING_S))
+        whereabouts = [(devices[key].name or key, entities.room) for key, entities in self._devices.items()]
+        whereabouts += [(each.name or name, each.room) for name, each in self._leftovers.items() if each.is_home]
+        wanted = self._configs | self._receivers | dict(self._places.occupancy(whereabouts))
+        for topic in sorted(self._retained.keys() - wanted.keys(), key=lambda topic: not topic.endswith("/config")):
+            yield topic, ""
+            del self._retained[topic]
+        for topic, payload in wanted.items():
+            if payload is not None and payload != self._retained.get(topic):
+                yield topic, payload
+                self._retained[topic] = payload

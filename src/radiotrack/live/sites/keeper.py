@@ -74,10 +74,10 @@ class SiteKeeper:
             receiver.name, receiver.room, receiver.floor = map(plain, offer[1:])
         await self._take("anchors", lambda draft, offered: take_anchors(draft, offers, offered))
 
-    async def offer_devices(self, names: Mapping[str, str]) -> None:
+    async def offer_devices(self, names: Mapping[str, str], released: Iterable[str] = ()) -> None:
         """Follow these devices, given by id, unless the user has stopped that or the site is hand-written."""
         public = {public_id(device_id): name for device_id, name in names.items()}
-        await self._take("devices", lambda draft, offered: take_devices(draft, public, offered))
+        await self._take("devices", lambda draft, offered: take_devices(draft, public, released, offered))
 
     async def _take(self, what: str, change: Callable[[Draft, Offered], None]) -> None:
         async with self._lock:

@@ -35,8 +35,11 @@ def take_anchors(draft: Draft, offers: Iterable[AnchorOffer], offered: Offered) 
                 setattr(anchor, key, facts[index])
 
 
-def take_devices(draft: Draft, names: Mapping[str, str], offered: Offered) -> None:
-    """Follow the devices that were not offered before. A site that follows every device stays as it is."""
+def take_devices(draft: Draft, names: Mapping[str, str], released: Iterable[str], offered: Offered) -> None:
+    """Follow those not offered before, and drop those taken back. A site that follows every device stays as it is."""
+    for device_id in released:
+        if offered.pop(device_id, None) is not None and draft.devices is not None:
+            draft.devices = [device for device in draft.devices if device.id != device_id]
     for device_id, name in names.items():
         is_new, offered[device_id] = device_id not in offered, []
         if is_new and draft.devices is not None and all(device.id != device_id for device in draft.devices):

@@ -11,7 +11,8 @@ from contextlib import suppress
 import aiomqtt
 
 from radiotrack.errors import InputError
-from radiotrack.live.home_assistant.publisher import PRESENCE_TOPICS, STATUS_TOPIC, HomeAssistant
+from radiotrack.live.home_assistant.discovery import STATUS_TOPIC
+from radiotrack.live.home_assistant.publisher import HomeAssistant
 from radiotrack.live.settings import Broker, Settings
 from radiotrack.live.sources.intake import Deliver, take_messages
 
@@ -20,6 +21,8 @@ LAST_RETRY_S = 30.0
 PUBLISH_EVERY_S = 0.5
 RESEND_EVERY_S = 2.0  # at most, however many birth messages come
 KEEPALIVE_S = 30
+
+_OWN_FOLDERS = ("radiotrack/devices/", "radiotrack/rooms/", "radiotrack/receivers/")
 
 logger = logging.getLogger(__name__)
 _quiet = logging.getLogger(f"{__name__}.client")
@@ -41,13 +44,22 @@ class BrokerLink:
         self.broker = broker
         self.connected = False
         self.problem = "connecting"
+        self.refused: list[str] = []  # the topics that the broker does not let this user subscribe to
         self._publishes, self._birth_topic = settings.publish, f"{settings.discovery_prefix}/status"
-        self._topics = (*topics, self._birth_topic, STATUS_TOPIC, PRESENCE_TOPICS)
+        self._topics = topics
+        self._lost_s = self._message_s = clock()
         self._receive, self._home_assistant, self._clock = receive, home_assistant, clock
         self._tls = _tls_context(broker) if broker.tls else None
         # Never the companion's client id: a broker drops the older of two clients that share one.
         self._identifier = f"radiotrack-{secrets.token_hex(6)}"
         self._resend = True
+
+    @property
+    def refusal(self) -> str:
+        return (
+            f"The broker at {self.broker} refused the subscription to {', '.join(self.refused)}, so nothing comes from "
+            "there. Let this user read those topics, and restart the broker or the service."
+        )
 
     async def run(self) -> None:
         retry_s = FIRST_RETRY_S
@@ -61,6 +73,8 @@ class BrokerLink:
                     logger.warning("no connection to the broker at %s: %s. Trying again.", self.broker, reason)
                 if self.connected and self._clock() - started_s > 2 * retry_s:
                     retry_s = FIRST_RETRY_S
+                if self.connected:  # a link that dies in silence is noticed after two keep-alive periods
+                    self._lost_s = max(self._message_s, self._clock() - 2 * KEEPALIVE_S)
                 self.connected, self.problem = False, reason
             _heed_cancellation()
             await asyncio.sleep(retry_s * random.uniform(0.8, 1.0))
@@ -81,9 +95,15 @@ class BrokerLink:
         )
         async with client:
             take_messages(client, self._deliver)
-            await client.subscribe([(topic, 0) for topic in self._topics])
+            # In two steps, so that what is retained of the first has come before anything is published.
+            own_topics = (self._birth_topic, STATUS_TOPIC, *self._home_assistant.own_topics)
+            refused = await _subscribe(client, own_topics) if self._publishes else []
+            self.refused = await _subscribe(client, self._topics) + refused
+            self._home_assistant.connected(self._lost_s, self._clock())
             self.connected, self.problem, self._resend = True, "", True
             logger.info("Connected to the broker at %s.", self.broker)
+            if self.refused:
+                logger.warning("%s", self.refusal)
             try:
                 _heed_cancellation()
                 async with asyncio.TaskGroup() as tasks:
@@ -101,10 +121,11 @@ class BrokerLink:
             self._resend |= payload == b"online" and not retained
         elif topic == STATUS_TOPIC:  # the will of an earlier connection may come after this one has begun
             self._resend |= payload == b"offline" and not retained
-        elif topic.startswith("radiotrack/devices/"):
-            if retained and payload == b"home":
-                self._home_assistant.found_at_home(topic, self._clock())
+        elif topic.startswith(_OWN_FOLDERS) or (topic.endswith("/config") and "/radiotrack/" in topic):
+            if retained:
+                self._home_assistant.found_retained(topic, payload, self._clock())
         else:
+            self._message_s = self._clock()
             self._receive(topic, payload, retained)
 
     async def _publish(self, client: aiomqtt.Client) -> None:
@@ -121,6 +142,12 @@ class BrokerLink:
                 await client.publish(STATUS_TOPIC, "online", qos=1, retain=True)
             _heed_cancellation()
             await asyncio.sleep(PUBLISH_EVERY_S)
+
+
+async def _subscribe(client: aiomqtt.Client, topics: tuple[str, ...]) -> list[str]:
+    """The topics that were refused. The client returns the broker's codes, and does not raise."""
+    codes = await client.subscribe([(topic, 0) for topic in topics])
+    return [topic for topic, code in zip(topics, codes, strict=True) if getattr(code, "value", code) not in (0, 1, 2)]
 
 
 def _heed_cancellation() -> None:

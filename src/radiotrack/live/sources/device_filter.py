@@ -24,6 +24,11 @@ class DeviceFilter:
     def is_empty(self) -> bool:
         return not (self.ids or self.names or self.only_listed)
 
+    @property
+    def literal_ids(self) -> set[str]:
+        """As they are shown, in lower case."""
+        return self._literals[0]
+
     def wants(self, device_id: str, name: str) -> bool:
         return not self.excludes(device_id, name) and (self.is_empty or self.lists(device_id, name))
 

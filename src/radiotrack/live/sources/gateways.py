@@ -1,5 +1,7 @@
 """Gateways' adverts as readings of the site's anchors and the wanted devices."""
 
+from collections.abc import Collection
+
 from radiotrack.formats.gateways.beacons import BeaconAddresses
 from radiotrack.formats.gateways.messages import TOPICS, Advert, MessageDecoder, ReceiverStatus, SkippedError
 from radiotrack.formats.gateways.names import (
@@ -25,11 +27,13 @@ _RSSI = int(Kind.RSSI)
 class Gateways:
     """Decodes messages, and remembers enough about those it skips to say what is missing."""
 
-    def __init__(self, site: Site, settings: Settings, heard: Heard) -> None:
+    def __init__(self, site: Site, settings: Settings, heard: Heard, known: Collection[str] = ()) -> None:
+        """`known` are the devices of earlier runs."""
         self.offline: set[str] = set()
         self.heard_s: dict[str, float] = {}  # when each anchor last heard anything at all, wanted or not
-        self._heard = heard
-        self._decoder = MessageDecoder(BeaconAddresses(lambda device_id: self._filter.lists(device_id, "")))
+        self._heard, self._known = heard, frozenset(known)
+        self.beacons = BeaconAddresses(self._keeps_its_id)
+        self._decoder = MessageDecoder(self.beacons)
         self.reconfigure(site, settings)
 
     def reconfigure(self, site: Site, settings: Settings) -> None:
@@ -59,14 +63,30 @@ class Gateways:
 
     def take(self, heard: Advert, now_s: float) -> Record:
         """An advert as a reading, or SkippedError. Either way its receiver and device stay findable."""
-        self._note(heard, now_s)
+        self.note(heard, now_s)
         anchor = self._anchor(heard.receiver)
         self.heard_s[anchor] = now_s
         self.offline.discard(anchor)
         device_id = self._device(heard.device, heard.name)
         return Record(now_s, device_id, anchor, _RSSI, heard.rssi_dbm, averaged_s=heard.averaged_s)
 
-    def _note(self, advert: Advert, now_s: float) -> None:
+    def follow(self, device_id: str, name: str) -> None:
+        """Take a device that the filter does not list, until the filter changes. An exclusion still wins."""
+        if not self._filter.excludes(device_id, name):
+            self.names[public_id(device_id)] = public_id(name)
+
+    def listed_ids(self) -> list[str]:
+        """What the filter asks for: its literal ids, and the heard devices that match a pattern."""
+        wanted, heard = self._filter, self._heard.devices()
+        names = dict.fromkeys(wanted.literal_ids, "") | {key: device.name for key, device in heard.items()}
+        return [key for key, name in names.items() if wanted.lists(key, name) and not wanted.excludes(key, name)]
+
+    def note_hearing(self, receiver: str, heard_s: float) -> None:
+        if anchor := self._nodes.find(receiver):
+            self.heard_s[anchor] = heard_s
+
+    def note(self, advert: Advert, now_s: float) -> None:
+        """Make its receiver and its device findable."""
         if not is_usable_id(advert.receiver):
             return
         if (node := self._nodes.find(advert.receiver)) is None:
@@ -74,6 +94,10 @@ class Gateways:
         if not advert.device.lower().startswith((NODE_PREFIX, UNNAMED_NODE_PREFIX)):
             device_id = public_id(f"device:{advert.device}" if advert.device in self._anchors else advert.device)
             self._heard.add_device(device_id, advert.name, node or advert.receiver, advert.rssi_dbm, now_s)
+
+    def _keeps_its_id(self, device_id: str) -> bool:
+        """A pattern that matches everything says nothing about an id."""
+        return device_id in self._known or (self._filter.lists(device_id, "") and not self._filter.lists("?:?", ""))
 
     def _anchor(self, name: str) -> str:
         node = self._nodes.find(name)

@@ -9,11 +9,12 @@ from prometheus_client.registry import Collector
 from radiotrack.live.service import Service
 from radiotrack.live.status import anchor_health
 
-_SOURCES = ("http", "mqtt", "replay")
+_SOURCES = ("http", "mqtt", "replay", "scanners")
 _OUTCOMES = (
-    "used", "between_anchors", "late", "future", "crowded_out", "overflowed", "unknown_anchor", "failed", "unstored"
+    "used", "between_anchors", "late", "future", "crowded_out", "overflowed", "unknown_anchor", "failed", "unstored",
+    "frozen", "unfollowed",
 )  # fmt: skip
-_REASONS = ("bad_message", "no_rssi", "retained", "unknown_node", "idle_node", "filtered")
+_REASONS = ("bad_message", "no_rssi", "retained", "unknown_node", "idle_node", "filtered", "relayed")
 
 
 def metrics_registry(service: Service) -> CollectorRegistry:
