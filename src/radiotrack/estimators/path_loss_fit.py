@@ -21,6 +21,7 @@ WINDOW_S = 1.0  # a device counts as standing still for this long, or until most
 MOST_WINDOWS = 64
 GRID_CELLS = 20
 ROUNDS = 8
+UNVISITED_SHARE = 0.1  # of the prior, which stays spread over all cells
 # Priors. Across more than a large building the ground reflection steepens the loss.
 OUTDOOR_SPAN_M, OUTDOOR_EXPONENT = 200.0, 3.2
 EXPONENT_SIGMA = 0.5
@@ -51,7 +52,9 @@ def typical_laws(site: Site) -> Floats:
 def fit_laws(readings: Readings, site: Site) -> Floats:
     """One level, one exponent, a small gain for each anchor and the noise, as a table of `SignalLaws`.
 
-    Expectation-maximisation: the position in each window of time is unknown, and uniform over a grid.
+    Expectation-maximisation: the position in each window of time is an unknown cell of a grid. How often each cell is
+    visited is fitted too. A uniform prior would expect the device beside every anchor, explain the readings' narrower
+    spread by too small an exponent, and so push tracks outwards.
     """
     table = typical_laws(site)
     anchors, heard, mean_dbm, scatter_db2 = _windows(readings)
@@ -61,12 +64,13 @@ def fit_laws(readings: Readings, site: Site) -> Floats:
     exponent = prior_exponent = table[0, EXPONENT]
     level_dbm = (mean_dbm.sum() + exponent * counts @ loss_db.mean(axis=0)) / counts.sum()
     gain_db, variance_db2 = np.zeros(len(anchors)), NOISE_DB**2
-    curvature = heard @ squared_db2.T
+    curvature, log_prior = heard @ squared_db2.T, np.zeros(len(loss_db))
     for _ in range(ROUNDS):
         excess_db = mean_dbm - heard * (level_dbm + gain_db)
-        cost = exponent / variance_db2 * (excess_db @ loss_db.T + exponent / 2 * curvature)
+        cost = exponent / variance_db2 * (excess_db @ loss_db.T + exponent / 2 * curvature) - log_prior
         posterior = np.exp(np.maximum(cost.min(axis=1, keepdims=True) - cost, -50))
         posterior /= posterior.sum(axis=1, keepdims=True)
+        log_prior = np.log(posterior.mean(axis=0) + UNVISITED_SHARE / len(loss_db))
         expected_db, squares_db2 = heard * (posterior @ loss_db), float(np.vdot(posterior, curvature))
         # Ridge regression of the windows' means on the expected losses, with the gains eliminated.
         ridge = variance_db2 / weight
