@@ -14,11 +14,9 @@ from radiotrack.compiled import kernel, plus
 from radiotrack.filters.particles import (
     fill_normals,
     move_with_inertia,
-    random_state,
     resample,
     take,
     to_weights,
-    uniform,
 )
 
 PARTICLES, STEPS = 2000, 100
@@ -33,7 +31,7 @@ def _filter(
     fixes_m: Floats,
     particles: Floats,
     spare: Floats,
-    random: Ints,
+    random: np.random.Generator,
     normals: Floats,
     weights: Floats,
     ancestors: Ints,
@@ -45,7 +43,7 @@ def _filter(
         x, y, fix_x, fix_y = particles[0], particles[1], fixes_m[step, 0], fixes_m[step, 1]
         for n in range(len(weights)):
             weights[n] = -((x[n] - fix_x) ** 2 + (y[n] - fix_y) ** 2) / (2 * NOISE_M**2)
-        resample(weights, to_weights(weights), uniform(random), ancestors)
+        resample(weights, to_weights(weights), random.random(), ancestors)
         take(particles, ancestors, spare)
         particles, spare = spare, particles
         for axis in range(2):
@@ -61,7 +59,7 @@ def ours(fixes_m: Floats, start: Floats) -> tuple[float, Floats]:
     work = np.empty(2 * PARTICLES, np.float32), np.empty(PARTICLES), np.empty(PARTICLES, np.int32)
     began = time.process_time()
     for _ in range(repeats):
-        _filter(fixes_m, start.copy(), np.empty_like(start), random_state(0), *work, means_m)
+        _filter(fixes_m, start.copy(), np.empty_like(start), np.random.default_rng(0), *work, means_m)
     return (time.process_time() - began) / repeats / len(fixes_m), means_m
 
 

@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 
 from radiotrack.calibration.fit import fit_calibration
 from radiotrack.errors import InputError
-from radiotrack.filters.particles import random_state
 from radiotrack.formats.logs import read_log
 from radiotrack.formats.sites import load_site
 from radiotrack.formats.surveys import read_survey
@@ -43,7 +42,7 @@ def start(name, site, calibration=None, cloud_points=0, **chosen):
 
 @pytest.mark.parametrize("motion", [FREE, WALLS, INERTIA])
 def test_only_free_particles_cross_walls(walk, motion):
-    ground, count, random = shared_world(walk.site, None).ground, 20_000, random_state(0)
+    ground, count, random = shared_world(walk.site, None).ground, 20_000, np.random.default_rng(0)
     particles, log_weights = np.zeros((5, count)), np.empty(count)
     scatter(ground, particles, 0, np.inf, 1.0, random)
     before = particles.copy()

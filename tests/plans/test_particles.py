@@ -11,17 +11,15 @@ from radiotrack.filters.particles import (
     densest,
     fill_normals,
     move_with_inertia,
-    random_state,
     resample,
     take,
     to_weights,
-    uniform,
 )
 
 
 def normals(seed, count):
     values = np.empty(count, np.float32)
-    fill_normals(random_state(seed), values)
+    fill_normals(np.random.default_rng(seed), values)
     return values
 
 
@@ -35,12 +33,11 @@ def test_normals_are_normal_and_independent():
     assert (values == normals(1, len(values))).all()
 
 
-def test_draws_go_on_from_where_they_stopped():
-    random, halves = random_state(1), np.empty((2, 40), np.float32)
-    for half in halves:
-        fill_normals(random, half)
-    assert (halves.ravel() == normals(1, 80)).all()
-    assert stats.kstest([uniform(random) for _ in range(5000)], "uniform").pvalue > 0.01
+def test_normals_have_their_whole_tails():
+    sizes = np.abs(normals(1, 4_000_000))
+    for limit in (2.5, 3, 3.7, 4.2):
+        expected = 2 * stats.norm.sf(limit) * len(sizes)
+        assert np.count_nonzero(sizes > limit) == pytest.approx(expected, abs=4 * np.sqrt(expected) + 0.002 * expected)
 
 
 @given(st.lists(st.floats(-60, 0) | st.sampled_from([-np.inf, np.nan]), max_size=40), st.floats(-1e4, 1e4))
@@ -75,14 +72,14 @@ def test_resampling_matches_its_definition():
 
 
 def test_a_filter_of_these_parts_gives_kalmans_answer():
-    count, random, fixes = 20_000, random_state(0), np.array([[0.5, 0], [1, -0.5], [2.5, 0], [3, 1]])
+    count, random, fixes = 20_000, np.random.default_rng(0), np.array([[0.5, 0], [1, -0.5], [2.5, 0], [3, 1]])
     particles = np.random.default_rng(0).normal(size=(4, count))
     mean, covariance = np.zeros(4), np.eye(4)
     transition, kick = np.eye(4) + 0.5 * np.eye(4, k=2), 0.7 * np.vstack([0.5 * np.eye(2), np.eye(2)])
     for step, fix in enumerate(fixes):
         move_with_inertia(particles, normals(step, 2 * count), 0.5, 0.7)
         weights, ancestors = -((particles[:2].T - fix) ** 2).sum(axis=1) / 2, np.empty(count, np.int32)
-        resample(weights, to_weights(weights), uniform(random), ancestors)
+        resample(weights, to_weights(weights), random.random(), ancestors)
         take(particles.copy(), ancestors, particles)
         mean, covariance = transition @ mean, transition @ covariance @ transition.T + kick @ kick.T
         gain = covariance[:, :2] @ np.linalg.inv(covariance[:2, :2] + np.eye(2))

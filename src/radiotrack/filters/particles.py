@@ -7,61 +7,44 @@ here calls the maths library for each particle.
 from statistics import NormalDist
 
 import numpy as np
+from numpy.random import Generator
 
 from radiotrack.arrays import Floats, Ints
-from radiotrack.compiled import inline_kernel, kernel, plus
+from radiotrack.compiled import kernel, plus
 
 NEGLIGIBLE = -50.0  # a log-weight this far below the best counts as zero
 _LEVELS = 4096
-
-
-def _normal_quantiles() -> Floats:
-    quantiles = np.array([NormalDist().inv_cdf((level + 0.5) / _LEVELS) for level in range(_LEVELS)])
-    return (quantiles / quantiles.std()).astype(np.float32)
-
-
-_QUANTILES = _normal_quantiles()
-
-
-def random_state(seed: int) -> Ints:
-    """The state of a generator, which the functions that draw from it advance."""
-    return np.random.SeedSequence(seed).generate_state(1, np.uint64)
-
-
-@inline_kernel
-def _scramble(counter: np.uint64) -> np.uint64:
-    """SplitMix64, of Steele, Lea and Flood."""
-    bits = counter * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+_TAIL = 3.0  # deviations
+_TAIL_SHARE = 2 * NormalDist().cdf(-_TAIL)
+_QUANTILES = np.array(
+    [NormalDist().inv_cdf(_TAIL_SHARE / 2 + (1 - _TAIL_SHARE) * (level + 0.5) / _LEVELS) for level in range(_LEVELS)],
+    np.float32,
+)
 
 
 @kernel
-def uniform(random: Ints) -> float:
-    """In [0, 1)."""
-    random[0] += np.uint64(1)
-    return float(_scramble(random[0]) >> np.uint64(11)) * 2.0**-53
+def fill_normals(random: Generator, values: Floats) -> None:
+    """Standard normals for every particle's motion, ten times as fast as `random.standard_normal`.
 
-
-@kernel
-def normal(random: Ints) -> float:
-    """One of 4,096 equally likely quantiles, which reach 3.7 deviations. That is ample for the noise of motion."""
-    random[0] += np.uint64(1)
-    return float(_QUANTILES[_scramble(random[0]) & np.uint64(_LEVELS - 1)])
-
-
-@kernel
-def fill_normals(random: Ints, values: Floats) -> None:
-    """As `normal`, but four from each draw."""
-    counter, quarter, mask = random[0], len(values) // 4, np.uint64(_LEVELS - 1)
+    One draw from the generator is stretched by SplitMix64 (Steele, Lea and Flood) into equally likely quantiles
+    within _TAIL. The generator then places the values beyond it and draws them exactly, so nothing is cut off.
+    """
+    counter, quarter = np.uint64(random.random() * 2.0**53), len(values) // 4
     for n in range(quarter):
-        bits = _scramble(counter + np.uint64(n + 1))
+        bits = (counter + np.uint64(n)) * np.uint64(0x9E3779B97F4A7C15)
+        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        bits ^= bits >> np.uint64(31)
         for part in range(4):
-            values[np.uint64(4 * n + part)] = _QUANTILES[(bits >> np.uint64(16 * part)) & mask]
-    random[0] += np.uint64(quarter)
+            values[np.uint64(4 * n + part)] = _QUANTILES[(bits >> np.uint64(16 * part)) & np.uint64(_LEVELS - 1)]
+    n = random.geometric(_TAIL_SHARE) - 1
+    while n < 4 * quarter:
+        size = np.sqrt(_TAIL**2 + 2 * random.standard_exponential())
+        if size * random.random() < _TAIL:  # Marsaglia's method for the tail
+            values[n] = np.copysign(size, values[n])
+            n += random.geometric(_TAIL_SHARE)
     for n in range(4 * quarter, len(values)):
-        values[n] = normal(random)
+        values[n] = random.standard_normal()
 
 
 @kernel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from radiotrack.arrays import Floats, Ints
+from radiotrack.arrays import Floats
 from radiotrack.compiled import kernel
-from radiotrack.filters.particles import fill_normals, move_with_inertia, normal, uniform
+from radiotrack.filters.particles import fill_normals, move_with_inertia
 from radiotrack.measurements.epochs import STEP_S
 from radiotrack.methods.papers.monte_carlo.world import Box, Ground, Lattice
 
@@ -29,25 +29,27 @@ def _within(box_m: Box, x: float, y: float) -> bool:
 
 
 @kernel
-def scatter(ground: Ground, particles: Floats, first: int, silence_s: float, speed_mps: float, random: Ints) -> None:
+def scatter(
+    ground: Ground, particles: Floats, first: int, silence_s: float, speed_mps: float, random: np.random.Generator
+) -> None:
     """Give the particles from `first` on new velocities, and a wide step that ignores walls.
 
     One that lands on no free ground is put anywhere at all, as all are after an infinite silence.
     """
     clearance_m, point_m, free_cells, cells = ground.clearance_m, ground.point_m, ground.free_cells, ground.cells
     for n in range(first, particles.shape[1]):
-        x = particles[X, n] + speed_mps * silence_s / 2 * normal(random)
-        y = particles[Y, n] + speed_mps * silence_s / 2 * normal(random)
+        x = particles[X, n] + speed_mps * silence_s / 2 * random.standard_normal()
+        y = particles[Y, n] + speed_mps * silence_s / 2 * random.standard_normal()
         floor = particles[FLOOR, n]
         if not _within(ground.box_m, x, y) or clearance_m[square_of(ground.pixels, x, y, floor)] <= 0:
-            cell = free_cells[int(uniform(random) * len(free_cells))]
+            cell = free_cells[int(random.random() * len(free_cells))]
             floor = float(cell // (cells.rows * cells.columns))
-            x = point_m[cell, 0] + (uniform(random) - 0.5) * cells.side_m
-            y = point_m[cell, 1] + (uniform(random) - 0.5) * cells.side_m
+            x = point_m[cell, 0] + (random.random() - 0.5) * cells.side_m
+            y = point_m[cell, 1] + (random.random() - 0.5) * cells.side_m
             if not _within(ground.box_m, x, y) or clearance_m[square_of(ground.pixels, x, y, floor)] <= 0:
                 x, y = point_m[cell, 0], point_m[cell, 1]
         particles[X, n], particles[Y, n], particles[FLOOR, n] = x, y, floor
-        particles[VX, n], particles[VY, n] = speed_mps * normal(random), speed_mps * normal(random)
+        particles[VX, n], particles[VY, n] = speed_mps * random.standard_normal(), speed_mps * random.standard_normal()
 
 
 @kernel
@@ -58,7 +60,7 @@ def move(
     step_s: float,
     speed_mps: float,
     acceleration_mps2: float,
-    random: Ints,
+    random: np.random.Generator,
     normals: Floats,
     log_weights: Floats,
 ) -> int:
@@ -86,7 +88,7 @@ def move(
                     left_s -= max(clear_m - 1.5 * pixels.side_m, pixels.side_m) * pace
                 if passes or motion == INERTIA:
                     break
-                vx, vy = kick_mps * normal(random), kick_mps * normal(random)
+                vx, vy = kick_mps * random.standard_normal(), kick_mps * random.standard_normal()
                 x, y = from_x + vx * step_s, from_y + vy * step_s
             if not passes:
                 x, y, vx, vy, passes = from_x, from_y, 0.0, 0.0, motion == WALLS
@@ -97,10 +99,10 @@ def move(
 
 
 @kernel
-def climb(ground: Ground, particles: Floats, random: Ints) -> None:
+def climb(ground: Ground, particles: Floats, random: np.random.Generator) -> None:
     clearance_m, stairs = ground.clearance_m, ground.stairs
     for n in range(particles.shape[1]):
-        x, y, floor, draw = particles[X, n], particles[Y, n], particles[FLOOR, n], uniform(random)
+        x, y, floor, draw = particles[X, n], particles[Y, n], particles[FLOOR, n], random.random()
         other = floor + (1.0 if draw < CLIMB / 2 else -1.0)
         if draw >= CLIMB or other < 0 or other >= ground.floors:
             continue

@@ -6,7 +6,7 @@ import numpy as np
 
 from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import kernel
-from radiotrack.filters.particles import resample, take, to_weights, uniform
+from radiotrack.filters.particles import resample, take, to_weights
 from radiotrack.measurements.epochs import STEP_S, Steps
 from radiotrack.methods.papers.monte_carlo.motion import FLOOR, ROWS, X, Y, climb, move, scatter, square_of
 from radiotrack.methods.papers.monte_carlo.summary import SAMPLED, allow_for_bias, summarise
@@ -34,7 +34,7 @@ class Cloud(NamedTuple):
     """All that changes as readings come. Particles are equally likely."""
 
     particles: Floats
-    random: Ints
+    random: np.random.Generator
     time_s: Floats  # (1,); -inf before the first step
     drift: Floats  # (anchors,) running means of the innovations; 0 until heard, and where the noise is fixed
     widening: Floats  # (2,)
@@ -99,7 +99,7 @@ def run_steps(
 
         first = 0 if silence_s else count
         if not silence_s and model.rescue and steps.start[step + 1] > steps.start[step]:
-            first, silence_s = _make_room_for_rescuers(particles, weights, uniform(random)), np.inf
+            first, silence_s = _make_room_for_rescuers(particles, weights, random.random()), np.inf
         scatter(ground, particles, first, silence_s, speed_mps, random)
 
         for n in range(count):
@@ -138,8 +138,8 @@ def _make_room_for_rescuers(particles: Floats, log_weights: Floats, offset: floa
 
 
 @kernel
-def _renew(particles: Floats, log_weights: Floats, random: Ints, ancestors: Ints, spare: Floats) -> None:
-    resample(log_weights, to_weights(log_weights), uniform(random), ancestors)
+def _renew(particles: Floats, log_weights: Floats, random: np.random.Generator, ancestors: Ints, spare: Floats) -> None:
+    resample(log_weights, to_weights(log_weights), random.random(), ancestors)
     take(particles, ancestors, spare)
     for row in range(ROWS):
         for n in range(particles.shape[1]):

@@ -8,7 +8,6 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.errors import InputError
-from radiotrack.filters.particles import random_state
 from radiotrack.findings import Findings
 from radiotrack.measurements.epochs import Steps, gather_steps, step_end
 from radiotrack.methods.base.signal_laws import SignalLaws
@@ -67,7 +66,7 @@ class MonteCarloTracker:
         )
         self._cloud = Cloud(
             np.zeros((ROWS, settings.particles)),
-            random_state(context.seed),
+            np.random.default_rng(context.seed),
             np.full(1, -np.inf),
             np.zeros(anchors),
             np.array([FIRST_WIDENING if self._world.signals.bias_db.any() else 1.0, FIRST_WIDENING_WEIGHT]),
