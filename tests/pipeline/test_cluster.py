@@ -15,7 +15,7 @@ from signal_scenes import ROOM, walk, write_site
 
 import radiotrack
 from radiotrack.errors import InputError
-from radiotrack.pipeline import cluster as cluster_module
+from radiotrack.pipeline import cluster_connection
 from radiotrack.pipeline.cluster import track_on_cluster
 from radiotrack.pipeline.result import Options
 
@@ -103,7 +103,7 @@ def test_a_worker_killed_midway_changes_nothing(cluster, logs, tmp_path):
 
 
 def test_an_unreachable_scheduler_is_named(logs, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster_module, "CONNECT_S", 0.3)
+    monkeypatch.setattr(cluster_connection, "CONNECT_S", 0.3)
     with socket.socket() as ours:  # bound and not listening, so nothing else can be there
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -4,12 +4,13 @@ import shutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from radiotrack.errors import InputError, missing_extra
+from radiotrack.errors import InputError
+from radiotrack.formats.atomic import atomic_output
 from radiotrack.formats.logs import log_files
 from radiotrack.formats.options import ReadOptions
 from radiotrack.pipeline.batch import Progress
+from radiotrack.pipeline.cluster_connection import Cluster, connect
 from radiotrack.pipeline.cluster_tasks import Job, gather_parts, split_logs, track_bucket
 from radiotrack.pipeline.health import HealthMonitor
 from radiotrack.pipeline.result import Options, Result
@@ -17,8 +18,6 @@ from radiotrack.pipeline.run_statistics import LogAccount, RunStatistics, conclu
 from radiotrack.pipeline.runner import Runner
 from radiotrack.site.site import Site
 
-CONNECT_S = 5
-WAIT_FOR_WORKERS_S = 60
 TASKS_PER_THREAD = 4  # so that uneven devices even out, and a lost worker loses little
 BUCKET_BYTES = 100e6  # of input, which keeps a task within about a gigabyte
 
@@ -41,55 +40,38 @@ def track_on_cluster(
     for file in files:
         if not file.is_file():
             raise InputError("there is no such log", "Check the path.", file)
-    with _connect(address) as client:
-        tasks = TASKS_PER_THREAD * sum(client.nthreads().values())
+    with connect(address) as cluster:
+        tasks = TASKS_PER_THREAD * cluster.check()
         buckets = max(tasks, int(sum(file.stat().st_size for file in files) / BUCKET_BYTES))
         scratch = Path(tempfile.mkdtemp(prefix=".radiotrack-", dir=output.absolute().parent))
         try:
             job = Job(site, replace(options, jobs=1), reading, scratch, buckets)
-            return _run(client, job, _in_groups(files, buckets), output.absolute(), progress)
+            return _run(cluster, job, _in_groups(files, buckets), output.absolute(), progress)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise missing_extra("--scheduler", "cluster") from None
-    try:
-        client = Client(address, timeout=CONNECT_S, set_as_default=False)
-    except (OSError, ValueError):
-        remedy = "Start one with `dask scheduler`, and give the address that it prints, such as tcp://127.0.0.1:8786."
-        raise InputError(f"no Dask scheduler answers at {address}", remedy) from None
-    try:
-        client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS_S)
-    except TimeoutError:
-        client.close()
-        raise InputError("the scheduler has no workers", f"Start some with `dask worker {address}`.") from None
-    return client
-
-
-def _run(client: Any, job: Job, groups: list[list[Path]], output: Path, progress: Progress) -> Result:
-    from distributed import KilledWorker, as_completed
-
+def _run(cluster: Cluster, job: Job, groups: list[list[Path]], output: Path, progress: Progress) -> Result:
+    submit = cluster.client.submit
     # As a task's result, the job is one object on each worker, whose maps are then built once, and it is never lost.
-    shared = client.submit(replace, job, pure=False)
-    try:
-        splits = [
-            client.submit(split_logs, shared, index, group, len(groups) > 1) for index, group in enumerate(groups)
-        ]
-        account = _one_account(client.gather(splits), groups)
-        tracks = [client.submit(track_bucket, shared, bucket, account.clock) for bucket in range(job.buckets)]
-        statistics = RunStatistics(HealthMonitor(job.site))
-        for done, (_, part) in enumerate(as_completed(tracks, with_results=True, loop=client.loop), 1):
-            statistics.merge(part)
-            if progress:
-                progress(done / job.buckets)
-        result = conclude(Runner(job.site, job.options), account, statistics, {})
-        client.submit(gather_parts, shared, output, account.clock).result()
-    except KilledWorker:
-        raise OSError("workers keep dying on one task. Give them more memory, and check their logs.") from None
+    shared = submit(replace, job, pure=False)
+    splits = [submit(split_logs, shared, index, group, len(groups) > 1) for index, group in enumerate(groups)]
+    account = _one_account(cluster.results(splits), groups)
+    tracks = [submit(track_bucket, shared, bucket, account.clock) for bucket in range(job.buckets)]
+    statistics = RunStatistics(HealthMonitor(job.site))
+    for part in cluster.results(tracks, progress):
+        statistics.merge(part)
+    result = conclude(Runner(job.site, job.options), account, statistics, {})
+    # Only the client gives the output its name, so a worker that outlives a failed run cannot.
+    whole = job.scratch / f"whole{output.suffix}"
+    cluster.results([submit(gather_parts, shared, whole, account.clock)])
+    if output.suffix:
+        with atomic_output(output) as temporary:
+            (shutil.copyfile if temporary == output else shutil.move)(whole, temporary)  # a pipe stays a pipe
+    else:
+        if output.is_dir():
+            output.rmdir()  # it is empty, and Windows renames nothing onto a folder
+        whole.replace(output)
     return result
 
 
