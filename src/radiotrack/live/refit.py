@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import pickle
+import subprocess
 import sys
 from collections import Counter
 from collections.abc import Awaitable, Callable
@@ -15,6 +16,7 @@ from radiotrack.live.records import anchor_indices, fits, log_of
 from radiotrack.live.sources.averages import centred
 from radiotrack.live.store.database import Store, StoreError
 from radiotrack.live.survey_points import surveys_of
+from radiotrack.measurements.kinds import MEASUREMENTS
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Log
 from radiotrack.site.site import Site
@@ -122,7 +124,8 @@ class Refitter:
     def _describe(self, fitted: Calibration | None) -> str:
         if fitted is None:
             return "Using the given calibration." if self._given else "Not calibrated yet."
-        errors = [f"{rms:.2g} {'dB' if kind == 'rssi' else 'm'}" for kind, rms in fitted.cross_validated.items()]
+        units = {each.name: each.unit.symbol for each in MEASUREMENTS.values()}
+        errors = [f"{rms:.2g} {units.get(kind, '')}".strip() for kind, rms in fitted.cross_validated.items()]
         return f"Calibrated itself{'; cross-validated error ' + ', '.join(errors) if errors else ''}."
 
     def _remembered(self) -> Calibration | None:
@@ -177,20 +180,17 @@ def sample_log(store: Store, site: Site, now_s: float) -> Log:
 
 async def _fit_apart(evidence: dict[str, Any]) -> Calibration:
     """In a process of its own, which cannot hold up the tracker, gives its memory back and can be stopped."""
-    pipe = asyncio.subprocess.PIPE
-    child = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", "radiotrack.live.refit_process", stdin=pipe, stdout=pipe, stderr=pipe
-    )
+    # Asyncio's own subprocesses do not work on Windows under the selector loop that MQTT needs.
+    command, pipe = [sys.executable, "-P", "-m", "radiotrack.live.refit_process"], subprocess.PIPE
+    question = pickle.dumps(evidence)
+    child = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe)
     try:
         async with asyncio.timeout(FIT_LIMIT_S):
-            answer, errors = await child.communicate(pickle.dumps(evidence))
+            answer, errors = await asyncio.to_thread(child.communicate, question)
     except TimeoutError:
         raise OSError(f"it took over {FIT_LIMIT_S:g} s") from None
     finally:
-        if child.returncode is None:
-            with suppress(ProcessLookupError):
-                child.kill()
-            await child.wait()
+        child.kill()  # if it still runs; the thread then reaps it
     if child.returncode != 0:
         raise OSError(errors.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {child.returncode}")
     outcome = pickle.loads(answer)

@@ -62,7 +62,9 @@ def serve(service: Service, access: Access, listener: socket.socket, on_start: C
         timeout_graceful_shutdown=GRACE_S,
     )
     try:
-        asyncio.run(_run(service, config, listener, on_start))
+        # MQTT watches its socket with add_reader, which the default loop of Windows lacks.
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            runner.run(_run(service, config, listener, on_start))
     finally:
         service.close()
 
