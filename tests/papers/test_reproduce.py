@@ -46,7 +46,10 @@ def test_two_slope_errors():
 
 def test_two_slope_modes():
     table = run_experiment(two_slope.PAPER.experiments[1], 100)
-    modes = [table.figure(f"two-slope-imm, {name}", two_slope.RIGHT_MODE).ours for name in ("as published", "gated")]
+    modes = [
+        table.figure(f"two-slope-imm, {name}", two_slope.RIGHT_MODE).ours
+        for name in ("as published, eq. 12 repaired", "gated")
+    ]
     assert modes == pytest.approx([59, 90], rel=0.15)
 
 

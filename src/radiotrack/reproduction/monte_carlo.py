@@ -10,7 +10,7 @@ from radiotrack.reproduction.metrics import INSIDE_RADIUS, MEAN_ERROR, Metric, O
 from radiotrack.simulation.monte_carlo import MISMATCH_DB, NOISE_DB
 from radiotrack.site.space import floor_space
 
-AS_PUBLISHED = {"noise_db": NOISE_DB, "rescue": False}
+PAPERS_SETTINGS = {"noise_db": NOISE_DB, "rescue": False}
 RUN_SHARE = 0.1  # a run moves over a million particles
 FEWER_PARTICLES = (100, 300, 1000)
 
@@ -25,8 +25,8 @@ def _right_room(outcome: Outcome) -> float:
 
 RIGHT_ROOM = Metric("right room (%)", _right_room)
 _METRICS = (MEAN_ERROR, RIGHT_ROOM, INSIDE_RADIUS)
-_FILTERS = tuple(Entry(name, name, AS_PUBLISHED, plotted=True, run_share=RUN_SHARE) for name in METHODS)
-_MEAN = Entry("mc-inertia, mean", "mc-inertia", AS_PUBLISHED | {"estimate": "mean"}, run_share=RUN_SHARE)
+_FILTERS = tuple(Entry(name, name, PAPERS_SETTINGS, plotted=True, run_share=RUN_SHARE) for name in METHODS)
+_MEAN = Entry("mc-inertia, mean", "mc-inertia", PAPERS_SETTINGS | {"estimate": "mean"}, run_share=RUN_SHARE)
 _OTHERS = (_MEAN, *auto_entries(RUN_SHARE))
 _MISMATCH = f"The true field differs from the map by {MISMATCH_DB} dB RMS, as the authors' measurements did."
 
@@ -47,7 +47,7 @@ _ONE = Experiment(
             Entry(
                 f"{name}, {count} particles",
                 name,
-                AS_PUBLISHED | {"particles": count},
+                PAPERS_SETTINGS | {"particles": count},
                 sweep=(name, count),
                 run_share=RUN_SHARE,
             )

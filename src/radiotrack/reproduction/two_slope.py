@@ -84,7 +84,7 @@ _TRACKING = Experiment(
     "two-slope",
     (POOLED_RMSE, DISTANCE_RMSE, INSIDE_RADIUS),
     (
-        _entry("as published", _ESTIMATED, plotted=True),
+        _entry("as published, eq. 12 repaired", _ESTIMATED, plotted=True),
         _entry("noise from 2 and 6 dB", _ESTIMATED | {"near_noise_db": 2, "far_noise_db": 6}),
         _entry("known noise", _KNOWN),
         _entry("gated", _ESTIMATED | {"gate": True}, plotted=True),
