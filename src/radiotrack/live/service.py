@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from radiotrack.live.home_assistant.publisher import HomeAssistant
 from radiotrack.live.records import Record
 from radiotrack.live.refit import Refitter, suits
 from radiotrack.live.settings import Settings
+from radiotrack.live.sites.draft import renamed_rooms
 from radiotrack.live.sites.files import Loaded, SiteFiles
 from radiotrack.live.sites.keeper import SiteKeeper
 from radiotrack.live.sources import gateways
@@ -30,6 +32,9 @@ from radiotrack.live.sources.posted import MAX_BODY_BYTES, parse_rows, unknown_a
 from radiotrack.live.sources.replay import replay
 from radiotrack.live.sources.scanners import STATE_KEY, Reply, Report, ScannerIntake
 from radiotrack.live.store.database import Row, Store, StoreError
+from radiotrack.live.teaching.learning import learn
+from radiotrack.live.teaching.lesson_file import lessons_beside
+from radiotrack.live.teaching.teacher import Teacher
 from radiotrack.live.web.feed import Feed
 from radiotrack.models.calibration import Calibration
 from radiotrack.models.located import with_located_anchors
@@ -71,7 +76,9 @@ class Service:
         self.gateways.beacons.restore(self._saved_beacons)
         self.refitter = Refitter(site, given, store, self._update_engine, clock)
         self.engine = Engine(site, settings, store, clock, lambda device_id: self.gateways.names.get(device_id, ""))
-        self.engine.calibration = self.refitter.calibration
+        self.teacher = Teacher(lessons_beside(loaded.save_path), store, self.engine, self._update_engine, clock)
+        self._learnt_from, self._learning = (site, self.teacher.lessons, self.refitter.calibration), asyncio.Lock()
+        self.calibration = self.engine.calibration = learn(*self._learnt_from)  # the refitter's, with the lessons
         self.home_assistant = HomeAssistant(self.engine, settings, self.anchor_health)
         self.scanners = ScannerIntake(self.gateways, self.sites, self.engine.roster, self._keep, store.get(STATE_KEY))
         self.feed = Feed()
@@ -112,6 +119,7 @@ class Service:
             tasks.create_task(self._track())
             tasks.create_task(self.refitter.run())
             tasks.create_task(self.sites.watch())
+            tasks.create_task(self.teacher.run())
             tasks.create_task(self._keep_link())
             if self._replayed:
                 tasks.create_task(self._replay(*self._replayed))
@@ -135,10 +143,20 @@ class Service:
             self.refitter.reconfigure(self.site, given)
         self.gateways.reconfigure(self.site, settings)
         self.home_assistant.reconfigure(settings)
+        await self.teacher.rename(renamed_rooms(self.sites.loaded.draft, loaded.draft))
         await self._update_engine()
 
     async def _update_engine(self) -> None:
-        self.engine.reconfigure(self._tracked_site, self.settings, self.refitter.calibration)
+        async with self._learning:
+            sources = self._tracked_site, self.teacher.lessons, self.refitter.calibration
+            if any(new is not old for new, old in zip(sources, self._learnt_from, strict=True)):
+                taught = _taught_rooms(self.calibration)
+                self._learnt_from, self.calibration = sources, await asyncio.to_thread(learn, *sources)
+                # A running tracker can gain a room, but it cannot lose one, nor start on a site that had none.
+                if taught - _taught_rooms(self.calibration) or self.engine.why_idle:
+                    self._tracked_site = replace(self._tracked_site)
+                    self._learnt_from = self._tracked_site, *sources[1:]
+            self.engine.reconfigure(self._learnt_from[0], self.settings, self.calibration)
 
     def _link_for(self, settings: Settings) -> BrokerLink | None:
         topics = (*gateways.TOPICS, ROWS_TOPIC)
@@ -226,6 +244,10 @@ class Service:
         await replay(log, site, lambda records, now_s: self._offer("replay", records, now_s), self.clock)
         self.replay_state = "finished"
         logger.info("The replay has ended. Its history stays on the page.")
+
+
+def _taught_rooms(calibration: Calibration | None) -> set[str]:
+    return set(calibration.rooms.taught) if calibration and calibration.rooms else set()
 
 
 def _connection(settings: Settings) -> object:

@@ -111,6 +111,15 @@ def draft_of(
     )
 
 
+def renamed_rooms(before: Draft, after: Draft) -> dict[str, str]:
+    """New names by old ones, of outlines that stayed where they were and whose old name no other has."""
+    old, new = (
+        {(floor.name, *room.points): room.name for floor in draft.floors for room in floor.rooms}
+        for draft in (before, after)
+    )
+    return {name: new[outline] for outline, name in old.items() if outline in new and name not in new.values()}
+
+
 def _anchor(site: Site, index: int, names: Mapping[str, str]) -> AnchorDraft:
     yaw = np.nan if site.given_yaws_deg is None else site.given_yaws_deg[index]
     x, y, z, yaw = (None if np.isnan(value) else float(value) for value in (*site.given_anchors_m[index], yaw))

@@ -1,0 +1,1 @@
+"""Teaching rooms to a running service."""
