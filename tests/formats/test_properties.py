@@ -105,7 +105,9 @@ EDITS = st.lists(
 def read_every_way(path):
     """Whatever comes back is finite."""
     with contextlib.suppress(InputError):
-        assert np.isfinite(load_site(path).anchors_m).all()
+        site = load_site(path)
+        assert np.isfinite(site.anchors_m[site.placed]).all()
+        assert np.isnan(site.anchors_m[~site.placed, :2]).all()
     with contextlib.suppress(InputError):
         readings = read_log(path, SITE, rate=10).readings
         assert np.isfinite([readings.time_s, readings.value, readings.value_y]).all()

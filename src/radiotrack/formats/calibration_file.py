@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields, replace
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,12 +17,15 @@ from radiotrack.formats.atomic import atomic_output
 from radiotrack.models.calibration import (
     AngleLaw,
     Calibration,
+    Fingerprint,
     Material,
     PlanFit,
     RangeLaw,
+    RoomFit,
     Shadowing,
     SignalLaw,
     Spots,
+    TaughtRoom,
     Verdict,
 )
 from radiotrack.models.located import with_located_anchors
@@ -60,17 +64,18 @@ def check_calibration(calibration: Calibration, site: Site, file: Source | None 
     remedy = "Use the site that it was made for, or run `radiotrack calibrate` on this one."
     site = with_located_anchors(site, calibration)
     here = dict(zip(site.anchor_ids, site.anchors_m, strict=True))
-    shared = [name for name in here if name in calibration.anchors_m]
-    if not shared:
-        cause = f"its anchors are {_some(list(calibration.anchors_m))}, and this site's are {_some(list(here))}"
+    in_rooms = {*calibration.rooms.anchors, *calibration.rooms.gains_db} if calibration.rooms else set()
+    if not (known := in_rooms | set(calibration.anchors_m)) & set(here):
+        cause = f"its anchors are {_some(sorted(known))}, and this site's are {_some(list(here))}"
         raise InputError(f"the calibration is of another site: {cause}", remedy, file)
-    allowed_m = max(_MOVED_M, 0.01 * float(np.ptp(site.anchors_m[:, :2], axis=0).max()))
+    shared = [name for name in compress(here, site.placed) if name in calibration.anchors_m]
+    allowed_m = max(_MOVED_M, 0.01 * float(np.ptp(site.anchors_m[site.placed, :2], axis=0).max())) if shared else 0.0
     moved_m = {name: math.dist(here[name][:2], calibration.anchors_m[name][:2]) for name in shared}
     if moved := [name for name in shared if moved_m[name] > allowed_m]:
         cause = f"{_some(moved)} stood up to {max(moved_m.values()):.1f} m from where this site has them"
         raise InputError(f"the calibration is of another site, or anchors have moved: {cause}", remedy, file)
     warnings = []
-    fitted = set(calibration.signal).union(*calibration.ranging.values(), *calibration.angles.values())
+    fitted = in_rooms.union(calibration.signal, *calibration.ranging.values(), *calibration.angles.values())
     if missing := [name for name in here if name not in fitted]:
         warnings.append(f"The calibration does not cover {_some(missing)}, so they are used uncalibrated.")
     if calibration.signal and calibration.plan is None and any(len(floor.walls_m) for floor in site.floors):
@@ -121,7 +126,40 @@ def _calibration(raw: Mapping[str, Any]) -> Calibration:
         cross_validated=_each(_number, raw["cross_validated"]),
         cross_validated_maps_db=_each(_number, raw["cross_validated_maps_db"]),
         anchor_sigma_m=_each(_number, raw.get("anchor_sigma_m", {})),
+        rooms=_rooms(raw["rooms"]) if raw.get("rooms") else None,
     )
+
+
+def _rooms(raw: Mapping[str, Any]) -> RoomFit:
+    def table(rows: Mapping[str, Any]) -> dict[str, dict[str, float]]:
+        return _each(lambda row: _each(_not_negative, row), rows)
+
+    return RoomFit(
+        anchors=tuple(map(str, raw["anchors"])),
+        taught=_each(_taught_room, raw["taught"]),
+        floor_dbm=None if raw["floor_dbm"] is None else _number(raw["floor_dbm"]),
+        moves=table(raw["moves"]),
+        gains_db=_each(_number, raw["gains_db"]),
+        right_share=None if raw["right_share"] is None else _number(raw["right_share"]),
+        confusion=table(raw["confusion"]),
+        advice=tuple(map(str, raw["advice"])),
+    )
+
+
+def _taught_room(raw: Mapping[str, Any]) -> TaughtRoom:
+    prints = tuple(
+        Fingerprint(_number(each["seconds"]), _each(_number, each["mean_dbm"]), _each(_not_negative, each["spread_db"]))
+        for each in raw["fingerprints"]
+    )
+    if not prints or any(each.seconds <= 0 or each.mean_dbm.keys() != each.spread_db.keys() for each in prints):
+        raise ValueError("a taught room has no fingerprints, or one without seconds or spreads")
+    return TaughtRoom(_not_negative(raw["seconds"]), prints)
+
+
+def _not_negative(value: object) -> float:
+    if (number := _number(value)) < 0:
+        raise ValueError(f"{number} must not be negative")
+    return number
 
 
 def _plan(raw: Mapping[str, Any]) -> PlanFit:

@@ -1,4 +1,4 @@
-"""Surveys: readings taken at known positions."""
+"""Surveys: readings taken at known positions, or in named rooms."""
 
 from typing import Unpack
 
@@ -13,7 +13,7 @@ from radiotrack.formats.tables import Source, name_of, read_chunks
 from radiotrack.readings import Readings, Survey
 from radiotrack.site.site import Site
 
-_WANTED = frozenset({"x", "y", "lat", "lon", "anchor", "value", "rssi", "range"})
+_WANTED = frozenset({"x", "y", "lat", "lon", "anchor", "value", "rssi", "range", "room"})
 
 
 def read_survey(table: Source, site: Site, **options: Unpack[ReadOptions]) -> Survey:
@@ -25,4 +25,5 @@ def read_survey(table: Source, site: Site, **options: Unpack[ReadOptions]) -> Su
         raise nothing_usable(reader, site, "survey")
     reader.finish()
     position_m = np.concatenate([part.position_m for part in parts if part.position_m is not None])
-    return Survey(readings, position_m, tuple(source.warnings))
+    rooms = tuple(room for part in parts for room in part.rooms or [""] * len(part.readings))
+    return Survey(readings, position_m, tuple(source.warnings), rooms if any(rooms) else ())

@@ -20,8 +20,10 @@ def read_truth(table: Source, frame: GeoFrame | None, **options: Unpack[ReadOpti
 
 
 def as_truth(read: TimedPositions, frame: GeoFrame | None) -> Truth:
-    position_m = in_metres(read.values, frame, read.source)
-    return Truth(read.time_s, position_m, read.device, read.device_ids, tuple(read.source.warnings))
+    position_m = (
+        in_metres(read.values, frame, read.source) if read.has_positions else np.full((len(read.time_s), 3), np.nan)
+    )
+    return Truth(read.time_s, position_m, read.device, read.device_ids, tuple(read.source.warnings), read.rooms)
 
 
 def write_truth(truth: Truth, frame: GeoFrame | None, path: str | PathLike[str]) -> None:

@@ -51,6 +51,7 @@ class Layout:
     kind: int | None = None
     unit: int | None = None
     sigma: int | None = None
+    room: int | None = None  # of a survey
     positions: PositionColumns | None = None
     measures: list[Measure] = field(default_factory=list)
 
@@ -64,7 +65,7 @@ class Layout:
         return [column for column in columns if column is not None]
 
     def used(self) -> list[int]:
-        others = (self.anchor, self.device, self.reference, self.kind, self.unit)
+        others = (self.anchor, self.device, self.reference, self.kind, self.unit, self.room)
         return self.numeric() + [column for column in others if column is not None]
 
 
@@ -96,6 +97,7 @@ def find_layout(chunk: Chunk, source: Input, matcher: AnchorMatcher, is_survey: 
         layout.measures = _long_measures(chunk, layout, values, source, is_survey)
     if is_survey or layout.kind is not None or (not layout.measures and layout.anchor is None):
         layout.positions = PositionColumns.find(names, source)
+    layout.room = best_column(headings, "room") if is_survey else None
     layout.device = device_column(chunk, headings, layout.anchor, layout.used())
     _check_complete(layout, source, is_survey)
     if not is_survey:
@@ -221,9 +223,9 @@ def _stated_kind(
 
 def _check_complete(layout: Layout, source: Input, is_survey: bool) -> None:
     names = layout.names
-    remedy = "A survey has the columns x,y,anchor,value." if is_survey else NAME_COLUMNS
-    if is_survey and layout.positions is None:
-        raise missing_column(names, "x,y or lat,lon", remedy, source)
+    remedy = "A survey has the columns x,y,anchor,value or room,anchor,value." if is_survey else NAME_COLUMNS
+    if is_survey and layout.positions is None and layout.room is None:
+        raise missing_column(names, "x,y or lat,lon or room", remedy, source)
     if not is_survey and layout.time is None and not source.options.get("rate"):
         if names[-1:] == ("range_m",) or names == ("device", "x", "y"):
             raise source.error("this log has no times", "Give --rate, the messages that were sent each second.")

@@ -9,6 +9,7 @@ from radiotrack.arrays import Bools, Floats, Ints
 from radiotrack.formats import skipped_rows
 from radiotrack.formats.ids import DEFAULT_DEVICE, Devices, anchor_matcher, cleaned, distinct
 from radiotrack.formats.inputs import Chunk, Input, quoted, some
+from radiotrack.formats.labels import labels_of
 from radiotrack.formats.log_tables.layout import describe, find_layout
 from radiotrack.formats.log_tables.plausible import SignalScale
 from radiotrack.formats.log_tables.values import ValueReader, Values
@@ -31,6 +32,7 @@ class Part:
     readings: Readings
     anchor_links: Readings
     position_m: Floats | None  # of a survey's readings
+    rooms: tuple[str, ...] = ()  # their labels, if it has any
 
 
 class LogReader:
@@ -64,11 +66,16 @@ class LogReader:
         if layout.positions is not None:
             coordinates, bad_position = layout.positions.read(chunk, self._numbers, self.source)
             position_m = in_metres(coordinates, self._site.frame, self.source) if self._is_survey else None
+        elif self._is_survey:
+            position_m = np.full((len(chunk), 3), np.nan)
         time_s = self._times.read(chunk) if self._times else np.zeros(len(chunk))
         suspect = np.isnan(time_s if position_m is None else position_m[:, 0] + position_m[:, 1])
+        rooms = None if layout.room is None else labels_of(chunk.columns[layout.room], self.source)
         if self._times is None and position_m is None:
             suspect = self._values.without_numbers(chunk)
-        kept &= ~not_data(chunk, suspect, self.source)
+        kept &= ~not_data(chunk, suspect if rooms is None else self._values.without_numbers(chunk), self.source)
+        if rooms is not None:
+            suspect &= rooms == ""
         if self._times is None and not self._is_survey:
             ticks = self._rows_before + np.cumsum(kept) - 1 if chunk.ticks is None else chunk.ticks
             time_s, self._rows_before = ticks / (self.source.options.get("rate") or 1), self._rows_before + kept.sum()
@@ -82,7 +89,7 @@ class LogReader:
         if layout.positions is not None and not self._is_survey:
             values = self._values.with_fixes(values, chunk, kept, coordinates, bad_position)
         self.skipped.seen += len(values.row) - int(kept.sum())
-        part = self._readings(chunk, values, time_s, position_m)
+        part = self._readings(chunk, values, time_s, position_m, rooms)
         self.skipped.check()
         return part
 
@@ -121,7 +128,9 @@ class LogReader:
             )
             self.skipped.skip_strays(time_s, kept, chunk.lines, lambda row: chunk.cell(column, row))
 
-    def _readings(self, chunk: Chunk, values: Values, time_s: Floats, position_m: Floats | None) -> Part:
+    def _readings(
+        self, chunk: Chunk, values: Values, time_s: Floats, position_m: Floats | None, rooms: np.ndarray | None
+    ) -> Part:
         layout, row, kind = self._layout, values.row, values.kind
         kept, lines, is_fix = np.ones(len(row), bool), chunk.lines[row], kind == Kind.POSITION
         self._values.skip_faults(chunk, values, kept)
@@ -157,7 +166,8 @@ class LogReader:
         for code in np.argsort(first_use)[: np.count_nonzero(first_use < len(codes))]:
             index[code] = self._devices.index(names[code], self.source)
         readings = replace(readings if kept.all() else readings[kept], device=index[codes])
-        return Part(readings, links, None if position_m is None else position_m[row[kept]])
+        labels = () if rooms is None else tuple(rooms[row[kept]])
+        return Part(readings, links, None if position_m is None else position_m[row[kept]], labels)
 
     def _anchors(self, chunk: Chunk, column: int | None, role: str, row: Ints, needed: Bools, kept: Bools) -> Ints:
         """Each reading's anchor by one column, skipping those that need one and have none that is known."""
