@@ -1,0 +1,1 @@
+"""The room engine: which room a device is in, from signal strength."""

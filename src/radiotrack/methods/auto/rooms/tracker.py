@@ -1,0 +1,115 @@
+"""The room engine for one device."""
+
+import copy
+import math
+
+import numpy as np
+
+from radiotrack.arrays import Floats
+from radiotrack.findings import Findings
+from radiotrack.measurements.epochs import STEP_S, gather_steps
+from radiotrack.methods.auto.rooms.filter import (
+    LEVEL_DB,
+    NOISE_DB2,
+    PROBABILITY,
+    TIME_S,
+    VISITED,
+    Belief,
+    end_visit,
+    filter_steps,
+    fresh_belief,
+    new_history,
+)
+from radiotrack.methods.auto.rooms.model import room_model
+from radiotrack.methods.auto.rooms.smoother import smooth_steps
+from radiotrack.models.calibration import Calibration
+from radiotrack.readings import Readings
+from radiotrack.site.site import Site
+
+Shares = tuple[Floats, Floats]  # times, and (times, rooms + 1) probabilities whose last column is no room
+
+_NO_HISTORY = new_history(0, 1)
+
+
+class RoomEngine:
+    """Gives each room's probability at the end of each step that has a reading of signal strength.
+
+    What is missing from a row's sum is the chance of a room that the site does not name.
+    """
+
+    def __init__(self, site: Site, calibration: Calibration | None) -> None:
+        self._model = room_model(site, calibration)
+        self.belief = self._fresh()
+        self._repeats = np.zeros((len(site.anchor_ids), 2))
+        self._open_step = Readings.empty()
+
+    def update(self, readings: Readings) -> Shares:
+        self._open_step = Readings.concatenate([self._open_step, readings])
+        return self.flush(float(readings.time_s[-1]) if len(readings) else -np.inf)
+
+    def flush(self, until_s: float) -> Shares:
+        waiting, model = self._open_step, self._model
+        last_end_s = math.floor(until_s / STEP_S) * STEP_S if math.isfinite(until_s) else until_s
+        closed = int(waiting.time_s.searchsorted(last_end_s, side="right"))
+        if closed == 0:
+            return np.empty(0), np.empty((0, len(model.spots.prior) - 1))
+        self._open_step = waiting[np.arange(closed, len(waiting))] if closed < len(waiting) else Readings.empty()
+        steps = gather_steps(waiting[:closed] if closed < len(waiting) else waiting, self._repeats)
+        shares = np.empty((len(steps.time_s), len(model.spots.prior)))
+        filter_steps(model.spots, model.constants, self.belief, steps, True, shares, _NO_HISTORY)
+        return steps.time_s.copy(), shares[:, :-1]
+
+    def predict(self, time_s: float) -> Shares:
+        """The latest probabilities, faded towards the prior."""
+        settled = copy.deepcopy(self) if len(self._open_step) else self
+        settled.flush(np.inf)
+        belief, model = settled.belief, self._model
+        shares = belief.now[:, :, PROBABILITY].sum(axis=0)
+        kept = math.exp(min(belief.totals[TIME_S] - time_s, 0.0) / model.constants.longest_stay_s)
+        shares = (kept * shares + (1 - kept) * model.spots.prior)[None, :-1]
+        return (
+            (np.array([time_s], float), shares)
+            if shares.size and belief.totals[TIME_S] > -np.inf
+            else self.flush(-np.inf)
+        )
+
+    def smooth(self, readings: Readings) -> Shares:
+        """A first pass learns the gains, the noise and the floor for the second."""
+        model, steps = self._model, gather_steps(readings, self._repeats)
+        shares = np.empty((len(steps.time_s), len(model.spots.prior)))
+        filter_steps(model.spots, model.constants, self.belief, steps, True, shares, _NO_HISTORY)
+        second = self._fresh()
+        second.gain_db[:] = self.belief.gain_db
+        second.totals[NOISE_DB2:] = self.belief.totals[NOISE_DB2:]
+        return steps.time_s.copy(), smooth_steps(model.spots, model.constants, second, steps)[:, :-1]
+
+    def recalibrate(self, site: Site, calibration: Calibration | None) -> None:
+        """Keep the stays' readings and the noise, and weigh the rooms anew."""
+        old = self.belief
+        self._model = room_model(site, calibration)
+        self.belief = new = self._fresh()
+        if old.totals[TIME_S] > -np.inf:
+            for name in ("totals", "began_s", "log_weight", "steps", "heard", "mean_db", "variance_db2", "last"):
+                getattr(new, name)[:] = getattr(old, name)
+            new.totals[VISITED] = -1
+            new.entry[:, :, PROBABILITY] = self._model.spots.prior
+            new.now[:] = new.entry
+            new.now[:, :, PROBABILITY] *= old.now[:, :, PROBABILITY].sum(axis=1, keepdims=True)
+
+    def visits(self) -> Floats:
+        """(states, anchors, 2): the seconds and summed residuals from which gains are learnt, the last visit included."""
+        belief = copy.deepcopy(self.belief)
+        end_visit(self._model.spots, self._model.constants, belief)
+        return belief.visits[:-1]
+
+    def findings(self) -> Findings:
+        belief = self.belief
+        level_db = float((belief.now[:, :, PROBABILITY] * belief.now[:, :, LEVEL_DB]).sum())
+        gain_db = np.where(belief.last[:, 0] > -np.inf, belief.gain_db + self._model.gains_db, np.nan)
+        return Findings(
+            fitted={"level (dB)": level_db, "noise (dB)": math.sqrt(belief.totals[NOISE_DB2])},
+            fitted_per_anchor={"gain (dB)": gain_db},
+        )
+
+    def _fresh(self) -> Belief:
+        return fresh_belief(self._model.spots, self._model.constants, self._model.floor_db)
