@@ -286,7 +286,7 @@ def _fit_spots(
     cost: Floats,
     product: Floats,
 ) -> None:
-    """For each spot, the shift of the level that fits best, its precision, and the likelihood exp(-cost) / sqrt(product).
+    """Each spot's best shift of the level, its precision, and the likelihood exp(-cost) / sqrt(product).
 
     A silent anchor has the chance Phi(z) that its level is below the floor, and -log Phi(z) is close to
     0.3 (1.55 - z)^2 for z < 1.55. That cost is capped by the chance that an anchor in reach has heard nothing.

@@ -1,4 +1,4 @@
-"""The room engine's model of a site. Its states are the rooms, then no room, then a room that the site does not name."""
+"""The room engine's model of a site. Its states are the rooms, then no room, then an unnamed room."""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache

@@ -97,7 +97,7 @@ class RoomEngine:
             new.now[:, :, PROBABILITY] *= old.now[:, :, PROBABILITY].sum(axis=1, keepdims=True)
 
     def visits(self) -> Floats:
-        """(states, anchors, 2): the seconds and summed residuals from which gains are learnt, the last visit included."""
+        """(states, anchors, 2): the seconds and summed residuals that gains are learnt from, with the last visit."""
         belief = copy.deepcopy(self.belief)
         end_visit(self._model.spots, self._model.constants, belief)
         return belief.visits[:-1]
