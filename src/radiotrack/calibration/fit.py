@@ -5,19 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from radiotrack.calibration.angles import add_angles
 from radiotrack.calibration.ray_fit import Optimiser
 from radiotrack.calibration.samples import Samples, link_samples, spot_samples, survey_samples
 from radiotrack.calibration.signal import fit_signal
 from radiotrack.calibration.truth import surveys_from_truth
 from radiotrack.calibration.unlabelled import refine
 from radiotrack.errors import InputError
+from radiotrack.measurements.kinds import kinds_in
+from radiotrack.measurements.units import METRE
 from radiotrack.models.calibration import Calibration, SignalLaw, Verdict
 from radiotrack.models.located import with_positions
 from radiotrack.models.radio_map import anchor_positions
 from radiotrack.readings import Kind, Log, Readings, Survey, Truth
 from radiotrack.site.site import Site
 
-_RANGING = {Kind.RANGE, Kind.TDOA, Kind.PSEUDORANGE}
+_RANGING = kinds_in(METRE) - {Kind.POSITION}
 _FEWEST_PAIRS = 3  # of an anchor and a place
 
 
@@ -91,9 +94,10 @@ def _fit_placed(
     known += [spot_samples(site, start.spots)] if start else []
     calibration = _fit_rssi(site, Samples.concatenate(known), unlabelled, optimiser)
     calibration = _fit_ranges(site, calibration, [*placed, Survey(links, site.anchors_m[links.device])], unlabelled)
+    calibration = add_angles(site, calibration, [*placed, Survey(links, site.anchors_m[links.device])], unlabelled)
     if start:
-        calibration = _carry_over(start, calibration)
-    if not calibration.signal and not calibration.ranging:
+        calibration = replace(_carry_over(start, calibration), angles={**calibration.angles, **start.angles})
+    if not (calibration.signal or calibration.ranging or calibration.angles):
         raise _explain(calibration, [*(survey.readings for survey in placed), links], unlabelled)
     return _with_warnings(site, calibration, warnings)
 
@@ -148,7 +152,9 @@ def _carry_over(start: Calibration, fitted: Calibration) -> Calibration:
 
 
 def _with_warnings(site: Site, calibration: Calibration, warnings: Sequence[str]) -> Calibration:
-    fitted = set(calibration.signal).union(calibration.verdicts, *calibration.ranging.values())
+    fitted = set(calibration.signal).union(
+        calibration.verdicts, *calibration.ranging.values(), *calibration.angles.values()
+    )
     unheard = [name for name in site.anchor_ids if name not in fitted]
     remedy = "Check the power and the id, and record near it."
     verdicts = {name: Verdict("unheard", f"Anchor {name} has no usable readings. {remedy}") for name in unheard}
@@ -169,7 +175,9 @@ def _explain(calibration: Calibration, placed: Sequence[Readings], unlabelled: S
     if not kinds:
         return InputError("there are no readings to calibrate from", remedy)
     if kinds == {Kind.POSITION}:
-        return InputError("position fixes need no calibration", "Give readings of RSSI, ranges or time differences.")
+        return InputError(
+            "position fixes need no calibration", "Give readings of RSSI, ranges, time differences or angles."
+        )
     if unlabelled:
         cause = "without truth, a calibration needs a device that moves among three or more anchors for half a minute"
         return InputError(cause, f"Record a longer walk. Or else: {remedy}")

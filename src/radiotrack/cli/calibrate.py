@@ -55,6 +55,8 @@ def command(
 
 
 def _summary(calibration: "Calibration") -> Iterator[str]:
+    from radiotrack.measurements.kinds import unit_symbol
+
     width = max(map(len, ["anchor", *calibration.anchors_m]))
     if calibration.anchor_sigma_m:
         yield f"{'anchor':{width}}      x (m)      y (m)   z (m)  sigma (m)  as located from the readings"
@@ -72,11 +74,16 @@ def _summary(calibration: "Calibration") -> Iterator[str]:
         yield f"{'anchor':{width}}  offset (m)   scale  noise (m)  for {kind}"
         for name, each in by_anchor.items():
             yield f"{name:{width}}  {each.offset_m:10.2f}  {each.scale:6.3f}  {each.noise_m:9.2f}"
+    for kind, angle_laws in calibration.angles.items():
+        zero = "yaw" if kind == "azimuth" else "offset"
+        yield f"{'anchor':{width}}  {zero:>6} (deg)   scale  noise (deg)  for {kind}"
+        for name, angle in angle_laws.items():
+            zero_deg = angle.yaw_deg if kind == "azimuth" else angle.offset_deg
+            yield f"{name:{width}}  {zero_deg:12.1f}  {angle.scale:6.3f}  {angle.noise_deg:11.1f}"
     for name, error_db in calibration.cross_validated_maps_db.items():
         share = calibration.plan.shares.get(name, 0) if calibration.plan else 0
         yield f"The {name} map is off by {error_db:.1f} dB and makes up {share:.0%} of the blend."
     for kind, error in calibration.cross_validated.items():
-        unit = "dB" if kind == "rssi" else "m"
-        yield f"Cross-validated error of {kind}: {error:.2f} {unit} RMS, at places left out of the fit."
+        yield f"Cross-validated error of {kind}: {error:.2f} {unit_symbol(kind)} RMS, at places left out of the fit."
     if not calibration.cross_validated:
         yield "There is no cross-validated error: that needs readings at several known positions."

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -14,21 +14,20 @@ from radiotrack.formats.paths import beside
 from radiotrack.formats.sites import load_site, site_from_yaml
 from radiotrack.formats.yaml_files import read_yaml
 from radiotrack.formats.yaml_lines import line_of
-from radiotrack.simulation.recipe import Blockage, Device, PositionSource, Recipe, SignalSource, TimingSource, Waypoint
+from radiotrack.measurements.kinds import MEASUREMENTS
+from radiotrack.simulation.recipe import Blockage, Device, Recipe, Source, Waypoint
 from radiotrack.site.site import Site
 
 VERSION = "1"
 MOST_WAYPOINTS = 100_000
 _EXAMPLE = "A scenario needs at least `site: site.yaml` and `readings: [{kind: rssi}]`."
-_KINDS = "rssi, range, tdoa, pseudorange or position"
+_KINDS = ", ".join(each.name for each in MEASUREMENTS.values())
 # What stands under each key, or under each kind of reading.
 _PARTS: dict[object, type[BaseModel]] = {
     "devices": Device,
     "route": Waypoint,
     "blockage": Blockage,
-    "rssi": SignalSource,
-    "position": PositionSource,
-    **dict.fromkeys(("range", "tdoa", "pseudorange"), TimingSource),
+    **{kind: source for source in get_args(Source) for kind in get_args(source.model_fields["kind"].annotation)},
 }
 
 
@@ -80,7 +79,7 @@ def _explain(error: Any) -> tuple[str, str]:
     if kind == "missing":
         return f"{place} is missing", _EXAMPLE if len(steps) == 1 else "Add it."
     if kind.startswith("union_tag"):
-        return f"{place} needs a known `kind`", f"Give {_KINDS}."
+        return f"{place} needs a known `kind`", f"Give one of {_KINDS}."
     if kind == "value_error":
         return f"{place}: {error['ctx']['error']}", ""
     shapes = {"tuple_type": "Give a list.", "too_short": "Give at least one item."}

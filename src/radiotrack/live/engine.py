@@ -12,6 +12,7 @@ import polars as pl
 from radiotrack.errors import InputError
 from radiotrack.findings import AnchorHealth, Findings
 from radiotrack.live.bookkeeping import Bookkeeper
+from radiotrack.live.failures import Failures
 from radiotrack.live.feeding import feed, take_portion
 from radiotrack.live.idle_stream import IdleStream
 from radiotrack.live.ordering import has_run_ahead
@@ -50,6 +51,7 @@ class Engine:
         self.roster = Roster(settings)
         self.counts: Counter[str] = Counter()  # readings by what became of them
         self.rows_out = 0
+        self.failures = Failures()
         self.calibration: Calibration | None = None
         self.held_rooms: Mapping[str, Row] = {}  # by device: columns that the user has corrected
         self._books = Bookkeeper(store)
@@ -255,8 +257,9 @@ class Engine:
             try:
                 if len(rows := feed(self._stream, portion, readings[start:end])):
                     found[device.id], device.rooms = rows, self._stream.room_probabilities(device.id)
-            except Exception:  # one device's trouble must not stop the others
-                logger.exception("the tracker failed on %r, which starts afresh", device.id)
+                    self.failures.succeeded(device.id)
+            except Exception as error:  # one device's trouble must not stop the others
+                self.failures.failed(device.id, error, self._clock())
                 self.counts.update(failed=end - start, used=start - end)
                 self._stream.forget(device.id)
         table = self._table(found) if found else []

@@ -16,7 +16,7 @@ from radiotrack.live.records import anchor_indices, fits, log_of
 from radiotrack.live.sources.averages import centred
 from radiotrack.live.store.database import Store, StoreError
 from radiotrack.live.survey_points import surveys_of
-from radiotrack.measurements.kinds import MEASUREMENTS
+from radiotrack.measurements.kinds import unit_symbol
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Log
 from radiotrack.site.site import Site
@@ -124,8 +124,7 @@ class Refitter:
     def _describe(self, fitted: Calibration | None) -> str:
         if fitted is None:
             return "Using the given calibration." if self._given else "Not calibrated yet."
-        units = {each.name: each.unit.symbol for each in MEASUREMENTS.values()}
-        errors = [f"{rms:.2g} {units.get(kind, '')}".strip() for kind, rms in fitted.cross_validated.items()]
+        errors = [f"{rms:.2g} {unit_symbol(kind)}" for kind, rms in fitted.cross_validated.items()]
         return f"Calibrated itself{'; cross-validated error ' + ', '.join(errors) if errors else ''}."
 
     def _remembered(self) -> Calibration | None:

@@ -102,6 +102,8 @@ def notices(service: Service) -> Iterator[str]:
         yield f"A message on {ROWS_TOPIC} was skipped: {service.bad_rows}"
     if service.clock() - engine.ticked_s > BUSY_S or engine.is_behind:
         yield "The tracker is catching up. On first use it compiles, which takes up to a minute."
+    if failing := engine.failures.problem(service.clock()):
+        yield failing
     if service.store.problem:
         yield f"History is being lost, because {service.store.problem}. Free some disk space."
     if engine.counts["late"] > engine.counts["used"] / 20:

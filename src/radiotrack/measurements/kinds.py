@@ -24,3 +24,8 @@ def kinds_in(*units: Unit) -> frozenset[Kind]:
 def by_kind(value: Callable[[Measurement], Any]) -> NDArray[Any]:
     """A table to index with a column of kinds."""
     return np.array([value(measurement) for measurement in MEASUREMENTS.values()])
+
+
+def unit_symbol(name: str) -> str:
+    """That of the kind of this name, or nothing if there is none."""
+    return next((each.unit.symbol for each in MEASUREMENTS.values() if each.name == name), "")

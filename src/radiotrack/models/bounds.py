@@ -8,23 +8,26 @@ Scores have the shape (anchors, points, unknowns), with x and y first.
 import numpy as np
 
 from radiotrack.arrays import Floats
+from radiotrack.measurements.kinds import MEASUREMENTS
 from radiotrack.models.calibration import SignalLaw
 from radiotrack.models.path_loss import NEAREST_M, expected_dbm
+from radiotrack.readings import Kind
 
 _RIDGE = 1e-13  # of the information, so that an unknown that nothing measures does not spoil the others
 _UNBOUNDED = 1e10  # a variance this many times that of the best-known direction
 
 
-def range_scores(anchors_m: Floats, points_m: Floats, axes: int = 2) -> Floats:
-    """Ranges with unit noise. Positions are (n, 3); with two axes the height is known."""
-    offsets_m = points_m[None] - anchors_m[:, None]
-    return offsets_m[..., :axes] / np.maximum(np.linalg.norm(offsets_m, axis=2, keepdims=True), 1e-12)
+def reading_scores(kind: Kind, anchors_m: Floats, points_m: Floats, axes: int = 2) -> Floats:
+    """Readings with unit noise. Positions are (n, 3); with two axes the height is known.
 
-
-def tdoa_scores(anchors_m: Floats, points_m: Floats, axes: int = 2) -> Floats:
-    """Arrivals with unit noise and one unknown time of sending, which equals differences to any reference."""
-    scores = range_scores(anchors_m, points_m, axes)
-    return np.concatenate([scores, np.ones((*scores.shape[:2], 1))], axis=2)
+    Differences to any reference equal arrivals with one unknown time of sending, which is then the last unknown.
+    """
+    measurement, offsets_m = MEASUREMENTS[kind], points_m[None] - anchors_m[:, None]
+    gain = np.asarray(measurement.noise_gain(*np.moveaxis(offsets_m, -1, 0)))
+    scores = measurement.jacobian(offsets_m, np.zeros(3))[..., :axes] / np.sqrt(gain)[..., None]
+    if measurement.has_reference or measurement.has_clock:
+        return np.concatenate([scores, np.ones((*scores.shape[:2], 1))], axis=2)
+    return scores
 
 
 def signal_scores(
@@ -37,7 +40,7 @@ def signal_scores(
     distance_m = np.maximum(np.linalg.norm(points_m - anchor_m, axis=1), NEAREST_M)
     slope_db_per_m = (expected_dbm(law, distance_m * (1 + 1e-6)) - expected_dbm(law, distance_m)) / (1e-6 * distance_m)
     weight = slope_db_per_m / sigma_db * np.sqrt(audible_share(margin_db / sigma_db))
-    return range_scores(anchor_m[None], points_m, axes)[0] * weight[:, None]
+    return reading_scores(Kind.RANGE, anchor_m[None], points_m, axes)[0] * weight[:, None]
 
 
 def audible_share(margin: Floats) -> Floats:

@@ -5,6 +5,7 @@ from os import PathLike
 
 import numpy as np
 
+from radiotrack.measurements.kinds import unit_symbol
 from radiotrack.models.calibration import Calibration
 from radiotrack.report import calibration_tables as tables
 from radiotrack.report.law_charts import law_charts
@@ -37,7 +38,7 @@ def write_calibration_report(site: Site, calibration: Calibration, path: str | P
     if sigmas_m := list(calibration.anchor_sigma_m.values()):
         facts |= {"anchors located": f"{len(sigmas_m):,}", "median sigma": f"{number(float(np.median(sigmas_m)))} m"}
     for kind, error in calibration.cross_validated.items():
-        facts[f"{kind} error, cross-validated"] = f"{number(error)} {'dB' if kind == 'rssi' else 'm'}"
+        facts[f"{kind} error, cross-validated"] = f"{number(error)} {unit_symbol(kind)}"
     floors = site.floor_at(spots_m[:, 2])
     write_page(
         path,

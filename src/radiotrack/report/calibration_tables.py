@@ -16,6 +16,8 @@ _SIGNAL_VALUES = (
     ("floor (dBm)", "floor_dbm", 1),
 )
 _RANGE_VALUES = (("offset (m)", "offset_m", 3), ("scale", "scale", 4), ("noise (m)", "noise_m", 3))
+_ANGLE_VALUES = (("scale", "scale", 3), ("noise (deg)", "noise_deg", 1))
+_YAW, _ANGLE_OFFSET = ("yaw (deg)", "yaw_deg", 1), ("offset (deg)", "offset_deg", 1)
 
 
 def signal_laws(site: Site, calibration: Calibration) -> Mapping[str, SignalLaw]:
@@ -28,6 +30,10 @@ def law_columns(site: Site, calibration: Calibration) -> list[Column]:
     groups: list[tuple[str, Mapping[str, object], Sequence[tuple[str, str, int | None]]]] = [
         ("", signal_laws(site, calibration), _SIGNAL_VALUES),
         *((f"{kind} ", laws, _RANGE_VALUES) for kind, laws in calibration.ranging.items()),
+        *(
+            (f"{kind} ", laws, (_YAW if kind == "azimuth" else _ANGLE_OFFSET, *_ANGLE_VALUES))
+            for kind, laws in calibration.angles.items()
+        ),
     ]
     return filled(
         numbers(prefix + heading, (getattr(laws.get(anchor), field, None) for anchor in site.anchor_ids), decimals)
@@ -41,7 +47,8 @@ def anchor_status(calibration: Calibration, anchor: str) -> str:
         return calibration.verdicts[anchor].status
     if anchor in calibration.anchor_sigma_m:
         return "ok"
-    return "ok" if any(anchor in laws for laws in (calibration.signal, *calibration.ranging.values())) else "not fitted"
+    fitted = calibration.signal, *calibration.ranging.values(), *calibration.angles.values()
+    return "ok" if any(anchor in laws for laws in fitted) else "not fitted"
 
 
 def anchor_table(site: Site, calibration: Calibration) -> list[Column]:

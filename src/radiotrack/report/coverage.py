@@ -8,11 +8,13 @@ import numpy as np
 
 from radiotrack.arrays import Bools, Floats, Ints
 from radiotrack.errors import InputError
+from radiotrack.measurements.kinds import MEASUREMENTS
 from radiotrack.models import bounds
 from radiotrack.models.calibration import Calibration, PlanFit, SignalLaw
 from radiotrack.models.path_loss import FREE_SPACE_EXPONENT, TYPICAL_LEVEL_DBM, expected_dbm
 from radiotrack.models.plan_loss import WALL_COUNTING, PlanLoss
 from radiotrack.models.radio_map import radio_map
+from radiotrack.readings import Kind
 from radiotrack.report.calibration_tables import signal_laws
 from radiotrack.site.cells import floor_cells
 from radiotrack.site.grid import Grid
@@ -60,6 +62,8 @@ class Coverage:
     ranges: Bound  # GDOP: metres of error for each metre of noise
     tdoa: Bound
     calibrated: bool
+    azimuths: Bound | None = None  # in metres, where the site has yaws or the calibration has angles
+    both_angles: Bound | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,17 +92,51 @@ def assess_coverage(site: Site, calibration: Calibration | None = None) -> Cover
         spot = Spot(candidates.position_m[best], int(candidates.floor[best]), int(candidates.room[best]))
         return Bound(bounds.horizontal_bound(known), bounds.horizontal_bound(known + added), spot)
 
-    def gdop(scores: Callable[[Floats, Floats, int], Floats]) -> Bound:
+    def gdop(kind: Kind) -> Bound:
         return bound(
-            scores(site.anchors_m, places.position_m, axes),
-            lambda new, at: scores(new.position_m, at.position_m, axes),
+            bounds.reading_scores(kind, site.anchors_m, places.position_m, axes),
+            lambda new, at: bounds.reading_scores(kind, new.position_m, at.position_m, axes),
             HOPELESS_GDOP,
         )
 
-    radio = _Radio(site, calibration, places, axes)
-    signal = bound(radio.scores, radio.candidate_scores, grid.cell_m * max(grid.columns, grid.rows))
-    ranges, tdoa = gdop(bounds.range_scores), gdop(bounds.tdoa_scores)
-    return Coverage(grid, free, radio.strongest_dbm, signal, ranges, tdoa, radio.calibrated)
+    def angles(*kinds: Kind) -> Bound:
+        sigmas_deg = {kind: _angle_sigmas_deg(site, calibration, kind) for kind in kinds}
+
+        def of_new(new: _Places, at: _Places) -> Floats:
+            parts = [
+                bounds.reading_scores(kind, new.position_m, at.position_m, axes) / np.median(sigmas_deg[kind])
+                for kind in kinds
+            ]
+            return parts[0] if len(new.floor) > 1 else np.concatenate(parts)  # the spot is chosen by its azimuths
+
+        scores = [
+            bounds.reading_scores(kind, site.anchors_m, places.position_m, axes) / sigmas_deg[kind][:, None, None]
+            for kind in kinds
+        ]
+        return bound(np.concatenate(scores), of_new, length_m)
+
+    radio, length_m = _Radio(site, calibration, places, axes), grid.cell_m * max(grid.columns, grid.rows)
+    signal = bound(radio.scores, radio.candidate_scores, length_m)
+    ranges, tdoa = gdop(Kind.RANGE), gdop(Kind.TDOA)
+    has_yaws = site.given_yaws_deg is not None and np.isfinite(site.given_yaws_deg).any()
+    coverage = Coverage(grid, free, radio.strongest_dbm, signal, ranges, tdoa, radio.calibrated)
+    if has_yaws or (calibration and calibration.angles):
+        return replace(coverage, azimuths=angles(Kind.AZIMUTH), both_angles=angles(Kind.AZIMUTH, Kind.ELEVATION))
+    return coverage
+
+
+def _angle_sigmas_deg(site: Site, calibration: Calibration | None, kind: Kind) -> Floats:
+    """Each anchor's noise as a true angle: the calibration's, or else a typical board's."""
+    laws, typical_deg = (
+        calibration.angles.get(kind.name.lower(), {}) if calibration else {},
+        MEASUREMENTS[kind].typical_noise,
+    )
+    return np.array(
+        [
+            max(law.noise_deg / abs(law.scale), 0.01) if (law := laws.get(name)) else typical_deg
+            for name in site.anchor_ids
+        ]
+    )
 
 
 def percentile(errors: Floats, percent: float) -> float:

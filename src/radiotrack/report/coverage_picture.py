@@ -1,4 +1,4 @@
-"""The picture that `coverage` writes: four maps of each floor."""
+"""The picture that `coverage` writes: four maps of each floor, and two more for angles."""
 
 import warnings
 from pathlib import Path
@@ -36,10 +36,10 @@ def write_coverage_picture(site: Site, coverage: Coverage, path: Path) -> None:
 
 
 def coverage_figure(site: Site, coverage: Coverage) -> Figure:
-    floors = len(coverage.free)
+    floors, rows = len(coverage.free), 3 if coverage.azimuths else 2
     panel_height_in = 4.7 * np.clip(coverage.grid.rows / coverage.grid.columns, 0.4, 1.2) + 0.85
     layout = ConstrainedLayoutEngine(h_pad=0.12, w_pad=0.12, compress=True)
-    figure = Figure(figsize=(12, 2 * floors * panel_height_in + 0.9), layout=layout)
+    figure = Figure(figsize=(12, rows * floors * panel_height_in + 0.9), layout=layout)
     figure.suptitle(f"{assumptions(coverage)} Axes are in metres.", color="#5d6779", fontsize=10)
     signal_levels = np.asarray(
         MaxNLocator(10, steps=[1, 2, 5]).tick_values(*np.percentile(coverage.strongest_dbm, [0, 99]))
@@ -47,12 +47,16 @@ def coverage_figure(site: Site, coverage: Coverage) -> Figure:
     scale = "calibrated" if coverage.calibrated else "for a typical Bluetooth tag; not calibrated"
     best_gdop = min(coverage.ranges.error.min(), 1)  # both panels share a scale, which starts just under their best
     gdop_levels = GDOP_LEVELS[max(np.searchsorted(GDOP_LEVELS, best_gdop) - 1, 0) :][:11]
-    bounds = (
+    bounds = [
         ("Least error from RSSI (m)", coverage.signal, " m", _error_levels(coverage.signal.error)),
         ("GDOP of ranges", coverage.ranges, "", gdop_levels),
         ("GDOP of TDOA", coverage.tdoa, "", gdop_levels),
-    )
-    for floor, (first, *others) in enumerate(figure.subplots(2 * floors, 2).reshape(floors, 4)):
+    ]
+    if coverage.azimuths and coverage.both_angles:
+        angle_levels = _error_levels(np.concatenate([coverage.azimuths.error, coverage.both_angles.error]))
+        bounds.append(("Least error from azimuths (m)", coverage.azimuths, " m", angle_levels))
+        bounds.append(("Least error from both angles (m)", coverage.both_angles, " m", angle_levels))
+    for floor, (first, *others) in enumerate(figure.subplots(rows * floors, 2).reshape(floors, -1)):
         storey = f"{site.floors[floor].name[:LONGEST_LABEL]}: " if site.has_storeys else ""
         _shade(first, coverage, floor, coverage.strongest_dbm, signal_levels, "YlGnBu")
         _title(first, f"{storey}Signal at the strongest anchor (dBm)", scale)

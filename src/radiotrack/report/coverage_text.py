@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from radiotrack.arrays import Floats
+from radiotrack.measurements.kinds import MEASUREMENTS
 from radiotrack.models.path_loss import FREE_SPACE_EXPONENT
+from radiotrack.readings import Kind
 from radiotrack.report.coverage import TYPICAL_SCATTER_DB, Bound, Coverage, Spot, percentile
 from radiotrack.report.tables import number
 from radiotrack.site.site import Site
@@ -14,7 +16,16 @@ from radiotrack.tracks import NO_ROOM
 
 def coverage_summary(site: Site, coverage: Coverage) -> list[str]:
     lines = [assumptions(coverage)]
-    kinds = ("RSSI error", coverage.signal, " m"), ("Range GDOP", coverage.ranges, ""), ("TDOA GDOP", coverage.tdoa, "")
+    kinds = [
+        ("RSSI error", coverage.signal, " m"),
+        ("Range GDOP", coverage.ranges, ""),
+        ("TDOA GDOP", coverage.tdoa, ""),
+    ]
+    if coverage.azimuths and coverage.both_angles:
+        kinds += [
+            ("Azimuth error", coverage.azimuths, " m"),
+            ("Azimuth and elevation error", coverage.both_angles, " m"),
+        ]
     for name, bound, unit in kinds:
         lines.append(f"{name}: {_spread(bound.error, unit)}.")
         lines.append(f"  One more anchor helps most at {spot_name(site, bound.spot, coverage.grid.cell_m)}:")
@@ -25,7 +36,10 @@ def coverage_summary(site: Site, coverage: Coverage) -> list[str]:
 def assumptions(coverage: Coverage) -> str:
     typical = f"exponent {FREE_SPACE_EXPONENT:g} and {TYPICAL_SCATTER_DB:g} dB of scatter"
     radio = "the calibration's noise" if coverage.calibrated else typical
-    return f"The least error from one reading of each anchor, with {radio} for RSSI."
+    angles = f" Angles are good to {MEASUREMENTS[Kind.AZIMUTH].typical_noise:g}° unless calibrated." * bool(
+        coverage.azimuths
+    )
+    return f"The least error from one reading of each anchor, with {radio} for RSSI.{angles}"
 
 
 def spot_name(site: Site, spot: Spot, cell_m: float) -> str:

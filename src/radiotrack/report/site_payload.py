@@ -21,10 +21,15 @@ def site_payload(site: Site, points_m: Floats | None = None) -> dict[str, Any]:
     anchors = zip(site.anchor_ids, _listed(site.anchors_m), site.floor_at(site.anchors_m[:, 2]).tolist(), strict=True)
     placed = compress(anchors, site.placed)
     first_rooms = np.cumsum([0, *(len(floor.rooms) for floor in site.floors)]).tolist()
+    given_deg = () if site.given_yaws_deg is None else site.given_yaws_deg.tolist()
+    yaws = {name: {"yaw": yaw} for name, yaw in zip(site.anchor_ids, given_deg, strict=False) if np.isfinite(yaw)}
     return {
         "extent": _listed(view_extent_m(site, points_m)),
         "bounds": None if site.bounds_m is None else _listed(site.bounds_m),
-        "anchors": [{"id": name, "x": x, "y": y, "z": z, "floor": floor} for name, (x, y, z), floor in placed],
+        "anchors": [
+            {"id": name, "x": x, "y": y, "z": z, "floor": floor, **yaws.get(name, {})}
+            for name, (x, y, z), floor in placed
+        ],
         "rooms": list(site.room_names),
         "floors": [_floor(floor, first) for floor, first in zip(site.floors, first_rooms, strict=False)],
     }

@@ -6,16 +6,18 @@ import numpy as np
 
 from radiotrack.arrays import Bools, Floats, Ints
 from radiotrack.errors import InputError
+from radiotrack.measurements.kinds import MEASUREMENTS
 from radiotrack.models.calibration import SignalLaw
 from radiotrack.models.materials import STOREY_LOSS_DB, default_loss_db
 from radiotrack.models.obstacles import crossings, material_names, storeys_crossed
 from radiotrack.models.path_loss import expected_dbm
 from radiotrack.readings import NO_ANCHOR, Kind, Readings
-from radiotrack.simulation.recipe import Blockage, PositionSource, SignalSource, Source, TimingSource
+from radiotrack.simulation.recipe import AngleSource, Blockage, PositionSource, SignalSource, Source, TimingSource
 from radiotrack.site.site import Site
 
 WAVES = 48  # that add up to one anchor's shadowing
 OUTLIER_DB, OUTLIER_SIGMAS = 15.0, 50.0  # deviations of the extra error: of RSSI, and of the rest in units of its noise
+OUTLIER_DEG = 60.0  # a reflection comes from anywhere
 CLOCK_M = 300.0  # the deviation of a pseudorange's offset: a microsecond
 
 Track = Callable[[Floats], Floats]  # from times to (n, 3) positions
@@ -26,6 +28,7 @@ class Channel:
 
     def __init__(self, source: Source, site: Site, generator: np.random.Generator) -> None:
         self.source, self.site, count = source, site, len(site.anchor_ids)
+        self.measurement = MEASUREMENTS[Kind[source.kind.upper()]]
         self.anchors = _chosen_anchors(source, site)
         self._errors = generator.normal(size=count)  # in units of the deviation of gains or offsets
         # Waves whose numbers are Cauchy have an exponential correlation (Gudmundson, 1991).
@@ -47,13 +50,13 @@ class Channel:
         value, heard = (np.column_stack(part) for part in zip(*links, strict=True))
         heard &= time_s <= duration_s
         anchor, reference = np.broadcast_to(self.anchors, value.shape), np.full(value.shape, NO_ANCHOR)
-        if source.kind == "tdoa":  # against the first anchor that heard the packet
+        if self.measurement.has_reference:  # against the first anchor that heard the packet
             packets, first = np.arange(len(value)), heard.argmax(axis=1)
             value, reference[:] = value - value[packets, first, None], self.anchors[first, None]
             heard[packets, first] = False
-        elif source.kind == "pseudorange":
+        elif self.measurement.has_clock:
             value = value + generator.normal(0, CLOCK_M, (len(value), 1))
-        kind, digits = Kind[source.kind.upper()], 1 if source.kind == "rssi" else 4
+        kind, digits = self.measurement.kind, self.measurement.unit.decimals
         return Readings.of(time_s[heard], anchor[heard], kind, value[heard].round(digits), reference=reference[heard])
 
     def shadowing(self, anchor: int, scaled: Floats) -> Floats:
@@ -65,7 +68,7 @@ class Channel:
 
     def _link(
         self,
-        source: SignalSource | TimingSource,
+        source: SignalSource | TimingSource | AngleSource,
         anchor: int,
         time_s: Floats,
         position_m: Floats,
@@ -82,11 +85,19 @@ class Channel:
         plan_db = crossings(site, anchor, position_m, floors) @ losses_db
         plan_db += STOREY_LOSS_DB * storeys_crossed(site, anchor, floors)
         outlier = (generator.random(count) < source.outliers) * generator.normal(size=count)
+        measurement = self.measurement
+        expected = measurement.expected(position_m, site.anchors_m[anchor], site.yaws_deg[anchor])
+        if isinstance(source, AngleSource):
+            sigma_deg = source.noise_deg * np.sqrt(measurement.noise_gain(*(position_m - site.anchors_m[anchor]).T))
+            error_deg = source.offsets_deg * self._errors[anchor] + OUTLIER_DEG * outlier
+            if source.multipath_deg:
+                error_deg += source.multipath_deg * self.shadowing(anchor, position_m[:, :2] / source.multipath_m)
+            sigma_deg = np.hypot(sigma_deg, (blocked | (plan_db > 0)) * source.blocked_deg)
+            return measurement.sample(source.scale * expected + error_deg, sigma_deg, generator), heard
         if isinstance(source, TimingSource):
             noise_m = source.noise_m * (generator.normal(size=count) + OUTLIER_SIGMAS * outlier)
             excess_m = (blocked | (plan_db > 0)) * generator.exponential(source.blocked_m, count)
-            value_m = distance_m + source.offsets_m * self._errors[anchor] + excess_m + noise_m
-            return (value_m.clip(0) if source.kind == "range" else value_m), heard
+            return measurement.fold(expected + source.offsets_m * self._errors[anchor] + excess_m + noise_m), heard
         law = SignalLaw(source.level_dbm, source.exponent, source.noise_db, source.far_exponent, source.breakpoint_m)
         rssi_dbm = generator.normal(expected_dbm(law, distance_m), source.noise_db) + OUTLIER_DB * outlier
         rssi_dbm += source.gains_db * self._errors[anchor] - plan_db - source.blocked_db * blocked

@@ -4,12 +4,21 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from radiotrack.measurements.kinds import MEASUREMENTS
+from radiotrack.measurements.units import DEGREE, METRE, Unit
+from radiotrack.readings import Kind
+
 Length = Annotated[float, Field(ge=0, le=1e7)]
 Positive = Annotated[float, Field(ge=1e-3, le=1e7)]
 Decibels = Annotated[float, Field(ge=0, le=100)]
 Exponent = Annotated[float, Field(gt=0, le=10)]
 Share = Annotated[float, Field(ge=0, lt=1)]
 Coordinate = Annotated[float, Field(ge=-1e8, le=1e8)]
+Degrees = Annotated[float, Field(ge=0, le=180)]
+
+
+def _names(unit: Unit) -> tuple[str, ...]:
+    return tuple(each.name for each in MEASUREMENTS.values() if each.unit is unit and each.has_anchor)
 
 
 class _Part(BaseModel):
@@ -69,7 +78,7 @@ class _Radio(_Source):
 
 class SignalSource(_Radio):
     kind: Literal["rssi"]
-    noise_db: Decibels = Field(4.0, alias="noise")
+    noise_db: Decibels = Field(MEASUREMENTS[Kind.RSSI].typical_noise, alias="noise")
     level_dbm: float = Field(-59.0, alias="level", ge=-200, le=200)
     exponent: Exponent = 2.0
     far_exponent: Exponent | None = None
@@ -88,18 +97,28 @@ class SignalSource(_Radio):
 
 
 class TimingSource(_Radio):
-    kind: Literal["range", "tdoa", "pseudorange"]
-    noise_m: Length = Field(0.1, alias="noise")  # of each anchor's own distance
+    kind: Literal[_names(METRE)]  # type: ignore[valid-type]
+    noise_m: Length = Field(MEASUREMENTS[Kind.RANGE].typical_noise, alias="noise")  # of each anchor's own distance
     offsets_m: Length = Field(0.0, alias="offsets")
     blocked_m: Length = Field(1.0, alias="blocked_excess")
 
 
+class AngleSource(_Radio):
+    kind: Literal[_names(DEGREE)]  # type: ignore[valid-type]
+    noise_deg: Degrees = Field(MEASUREMENTS[Kind.AZIMUTH].typical_noise, alias="noise")
+    offsets_deg: Degrees = Field(0.0, alias="offsets")
+    scale: float = Field(1.0, ge=-10, le=10)
+    multipath_deg: Degrees = Field(0.0, alias="multipath")
+    multipath_m: Positive = Field(1.0, alias="multipath_distance")
+    blocked_deg: Degrees = Field(20.0, alias="blocked_noise")
+
+
 class PositionSource(_Source):
     kind: Literal["position"]
-    noise_m: Length = Field(3.0, alias="noise")
+    noise_m: Length = Field(MEASUREMENTS[Kind.POSITION].typical_noise, alias="noise")
 
 
-Source = SignalSource | TimingSource | PositionSource
+Source = SignalSource | TimingSource | AngleSource | PositionSource
 
 
 class Recipe(_Part):

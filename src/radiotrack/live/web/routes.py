@@ -72,6 +72,8 @@ def build_app(service: Service, access: Access) -> FastAPI:
         """200 while the service can track and store, whether or not the broker is there. Needs no token."""
         stuck = service.clock() - service.engine.ticked_s > STUCK_S
         status = "stuck" if stuck else "store failing" if service.store.problem else "ok"
+        if status == "ok" and service.engine.failures.problem(service.clock()):
+            status = "tracker failing"
         return JSONResponse({"status": status}, 200 if status == "ok" else 503)
 
     app.get("/", include_in_schema=False)(lambda: FileResponse(PAGE_FOLDER / "index.html"))

@@ -114,6 +114,11 @@ export function drawAnchors(painter, anchors, statuses, chosen) {
   const faultsLast = anchors.toSorted((a, b) => (colorOf(a) === "--map-fault") - (colorOf(b) === "--map-fault"));
   for (const anchor of faultsLast) {
     const { x, y } = anchor;
+    if (anchor.yaw !== undefined) {
+      const [turn, reach] = [(anchor.yaw * Math.PI) / 180, 3 * size];
+      const facing = [[x, y], [x + reach * Math.cos(turn), y + reach * Math.sin(turn)]];
+      painter.trace([facing]).stroke({ color: colorOf(anchor), width: 2.5 });
+    }
     if (anchor.id === chosen) painter.circles([[x, y]], 12).stroke({ color: colorOf(anchor), width: 1.5 });
     painter.trace(
       [
