@@ -20,6 +20,11 @@ class RoomChoice:
         self._state = np.array([-1.0, -np.inf])  # the named room, and the last row's time
         self._leads_s = np.zeros(0)
 
+    def copy(self) -> "RoomChoice":
+        twin = RoomChoice()
+        twin._state, twin._leads_s = self._state.copy(), self._leads_s.copy()
+        return twin
+
     def choose(self, time_s: Floats, shares: Floats) -> Ints:
         """A column of (rows, rooms) `shares` for each row."""
         if len(self._leads_s) != shares.shape[1]:

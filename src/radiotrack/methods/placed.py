@@ -17,8 +17,8 @@ from radiotrack.tracks import Rows
 _PLACED_SITES: WeakKeyDictionary[Site, Site] = WeakKeyDictionary()
 
 
-def require_positions(site: Site, method: str) -> None:
-    if not site.has_positions:
+def require_positions(site: Site, method: str, follows_rooms: bool = False) -> None:
+    if not site.has_positions and not (follows_rooms and site.room_names):
         remedy = (
             "Give the anchors x and y, or leave out --method to follow rooms."
             if site.room_names
@@ -74,6 +74,6 @@ class PlacedTracker:
         return replace(found, fitted_per_anchor=spread, warnings=[*found.warnings, warning])
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("recalibrate", "room_probabilities"):  # what only some trackers offer
+        if name != "recalibrate":  # what only some trackers offer
             raise AttributeError(name)
         return getattr(self._tracker, name)

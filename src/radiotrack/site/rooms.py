@@ -1,6 +1,7 @@
 """How a site's rooms lie: which holds each anchor, and on which floor each is."""
 
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,6 +18,7 @@ def first_of_name(site: Site) -> Ints:
     return np.array([first.setdefault(name, index) for index, name in enumerate(site.room_names)], np.int64)
 
 
+@lru_cache(maxsize=8)
 def anchor_rooms(site: Site) -> Ints:
     """Each anchor's room: the one that the site gives it, else the one whose outline holds it, else NO_ROOM."""
     index = {name: site.room_names.index(name) for name in site.given_rooms if name}

@@ -79,10 +79,13 @@ def _matrices(covariance_m2: Floats) -> Floats:
 
 def _complete(rows: Rows, context: Context) -> Rows:
     """Give Gaussian rows the optional columns that the signal engine's have, so that joining them loses none."""
-    if context.site.floors and rows.floor is None:
-        from radiotrack.estimators.rooms import place_rows
+    site = context.site
+    if site.floors and rows.floor is None:
+        rows = replace(rows, floor=site.floor_at(rows.position_m[:, 2]))
+    if site.room_names and rows.room_shares is None:
+        from radiotrack.estimators.rooms import position_shares
 
-        rows = place_rows(rows, context.site, keep_in_free_space=True)
+        rows = replace(rows, room_shares=position_shares(rows, site))
     if context.cloud_points and rows.cloud_m is None:
         draws = np.random.default_rng(context.seed).normal(size=(context.cloud_points, 2))
         variances, directions = np.linalg.eigh(_matrices(rows.covariance_m2))

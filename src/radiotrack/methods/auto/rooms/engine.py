@@ -7,7 +7,7 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.findings import Findings
-from radiotrack.measurements.epochs import STEP_S, gather_steps
+from radiotrack.measurements.epochs import gather_steps
 from radiotrack.methods.auto.rooms.filter import (
     LEVEL_DB,
     NOISE_DB2,
@@ -22,6 +22,7 @@ from radiotrack.methods.auto.rooms.filter import (
 )
 from radiotrack.methods.auto.rooms.model import room_model
 from radiotrack.methods.auto.rooms.smoother import smooth_steps
+from radiotrack.methods.open_step import OpenStep
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Readings
 from radiotrack.site.site import Site
@@ -40,28 +41,23 @@ class RoomEngine:
     def __init__(self, site: Site, calibration: Calibration | None) -> None:
         self._model = room_model(site, calibration)
         self.belief = self._fresh()
-        self._repeats = np.zeros((len(site.anchor_ids), 2))
-        self._open_step = Readings.empty()
+        self._open = OpenStep(len(site.anchor_ids))
 
     def update(self, readings: Readings) -> Shares:
-        self._open_step = Readings.concatenate([self._open_step, readings])
+        self._open.add(readings)
         return self.flush(float(readings.time_s[-1]) if len(readings) else -np.inf)
 
     def flush(self, until_s: float) -> Shares:
-        waiting, model = self._open_step, self._model
-        last_end_s = math.floor(until_s / STEP_S) * STEP_S if math.isfinite(until_s) else until_s
-        closed = int(waiting.time_s.searchsorted(last_end_s, side="right"))
-        if closed == 0:
+        model, steps = self._model, self._open.close(until_s)
+        if steps is None:
             return np.empty(0), np.empty((0, len(model.spots.prior) - 1))
-        self._open_step = waiting[np.arange(closed, len(waiting))] if closed < len(waiting) else Readings.empty()
-        steps = gather_steps(waiting[:closed] if closed < len(waiting) else waiting, self._repeats)
         shares = np.empty((len(steps.time_s), len(model.spots.prior)))
         filter_steps(model.spots, model.constants, self.belief, steps, True, shares, _NO_HISTORY)
         return steps.time_s.copy(), shares[:, :-1]
 
     def predict(self, time_s: float) -> Shares:
         """The latest probabilities, faded towards the prior."""
-        settled = copy.deepcopy(self) if len(self._open_step) else self
+        settled = copy.deepcopy(self) if len(self._open) else self
         settled.flush(np.inf)
         belief, model = settled.belief, self._model
         shares = belief.now[:, :, PROBABILITY].sum(axis=0)
@@ -75,7 +71,7 @@ class RoomEngine:
 
     def smooth(self, readings: Readings) -> Shares:
         """A first pass learns the gains, the noise and the floor for the second."""
-        model, steps = self._model, gather_steps(readings, self._repeats)
+        model, steps = self._model, gather_steps(readings, np.zeros((len(self.belief.gain_db), 2)))
         shares = np.empty((len(steps.time_s), len(model.spots.prior)))
         filter_steps(model.spots, model.constants, self.belief, steps, True, shares, _NO_HISTORY)
         second = self._fresh()
