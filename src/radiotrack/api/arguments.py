@@ -10,6 +10,7 @@ from radiotrack.formats.options import ReadOptions
 from radiotrack.formats.sites import load_site
 from radiotrack.models.calibration import Calibration
 from radiotrack.models.located import with_located_anchors
+from radiotrack.models.taught import with_taught_rooms
 from radiotrack.site.site import Site
 
 File = str | PathLike[str]
@@ -20,15 +21,19 @@ def open_site(site: Site | File, height: float | str | None, reading: ReadOption
 
 
 def open_calibration(calibration: Calibration | File | None, site: Site) -> tuple[Site, Calibration | None, list[str]]:
-    """The site with the anchors that the calibration located, the calibration, and warnings on how the two fit."""
+    """The site with the anchors and rooms that the calibration adds, the calibration, and warnings on how they fit."""
     if calibration is None:
         return site, None, []
     from radiotrack.formats.calibration_file import check_calibration, read_calibration
 
     if isinstance(calibration, Calibration):
-        return with_located_anchors(site, calibration), calibration, list(check_calibration(calibration, site))
+        return _completed(site, calibration), calibration, list(check_calibration(calibration, site))
     opened = read_calibration(calibration, site)
-    return with_located_anchors(site, opened), opened, list(opened.warnings)
+    return _completed(site, opened), opened, list(opened.warnings)
+
+
+def _completed(site: Site, calibration: Calibration) -> Site:
+    return with_taught_rooms(with_located_anchors(site, calibration), calibration)
 
 
 def several(sources: Any) -> list[Any]:

@@ -72,3 +72,4 @@ class Method:
     description: str = ""
     citation: str = ""
     departures: tuple[str, ...] = ()  # from the printed paper
+    needs_positions: bool = True  # if not, it meets unplaced anchors too, and can follow rooms on a site of names

@@ -9,7 +9,7 @@ from radiotrack.methods.protocol import Method
 # Each module has `METHODS`, a dictionary from name to `Method`.
 _MODULES = {
     "auto.method": ("auto",),
-    "baselines": ("ekf", "ukf", "least-squares"),
+    "baselines": ("ekf", "ukf", "least-squares", "loudest"),
     "papers.drifting_points": ("cv-ekf", "drifting-points"),
     "papers.cellular": ("locn", "locm", "nocn-ekf", "nocn-ukf", "nocm", "pnocm", "command-imm"),
     "papers.two_slope": ("two-slope-imm",),

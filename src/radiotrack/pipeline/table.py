@@ -20,15 +20,15 @@ def track_table(rows_by_device: Mapping[str, Rows], site: Site, clock: Clock = "
         order = np.argsort(rows.time_s, kind="stable")
         rows, device = rows[order], device[order]
     x, y, z = rows.position_m.T
-    columns = {"time": time_column(rows.time_s, clock), "device": names_at(ids, device), "x": x, "y": y, "z": z}
-    columns |= {"vx": rows.velocity_mps[:, 0], "vy": rows.velocity_mps[:, 1], "radius95": rows.radius95_m}
-    if site.frame is not None:
+    columns = {"time": time_column(rows.time_s, clock), "device": names_at(ids, device)}
+    if site.has_positions:
+        vx, vy = rows.velocity_mps.T
+        columns |= {"x": x, "y": y, "z": z, "vx": vx, "vy": vy, "radius95": rows.radius95_m}
+    if site.has_positions and site.frame is not None:
         columns["lat"], columns["lon"] = site.frame.to_degrees(x, y)
     unknown = np.full(len(rows), -1)
     if site.has_storeys:
-        columns["floor"] = names_at(
-            [floor.name for floor in site.floors], unknown if rows.floor is None else rows.floor
-        )
+        columns["floor"] = names_at(site.floor_names, unknown if rows.floor is None else rows.floor)
     if site.room_names:
         room = unknown if rows.room is None else rows.room
         probability = np.where(room < 0, np.nan, np.nan if rows.room_probability is None else rows.room_probability)

@@ -4,7 +4,9 @@ from radiotrack.measurements.kinds import kinds_in
 from radiotrack.measurements.units import DECIBEL, DEGREE, METRE
 from radiotrack.methods.baselines.kalman import KalmanSettings, KalmanTracker, UnscentedTracker
 from radiotrack.methods.baselines.least_squares import LeastSquaresSettings, LeastSquaresTracker
+from radiotrack.methods.baselines.loudest import LoudestSettings, LoudestTracker
 from radiotrack.methods.protocol import Method
+from radiotrack.readings import Kind
 
 _KINDS = kinds_in(DECIBEL, METRE, DEGREE)
 _KALMAN = (
@@ -40,5 +42,16 @@ METHODS = {
             "weighed by any noise that they state. Signal strengths are first turned into distances. With too few "
             "readings the last position is held, and its radius grows."
         ),
+    ),
+    "loudest": Method(
+        "The room of the anchor that hears the device best",
+        frozenset({Kind.RSSI}),
+        LoudestTracker,
+        LoudestSettings,
+        description=(
+            "Averages each anchor's signal strength over a window, and names the room of the loudest. Where anchors "
+            "have positions, the device is put at that anchor. It uses no calibration."
+        ),
+        needs_positions=False,
     ),
 }
