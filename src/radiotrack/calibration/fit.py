@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from radiotrack.calibration.angles import add_angles
+from radiotrack.calibration.labelled import Logs, fit_with_rooms
 from radiotrack.calibration.ray_fit import Optimiser
 from radiotrack.calibration.samples import Samples, link_samples, spot_samples, survey_samples
 from radiotrack.calibration.signal import fit_signal
@@ -33,6 +35,12 @@ def fit_calibration(
     start: Calibration | None = None,
 ) -> Calibration:
     """Raises InputError, saying what is missing, if nothing can be fitted. What `start` knows is kept and added to."""
+    return fit_with_rooms(site, surveys, logs, start, partial(_fit_positions, site, optimiser, start))
+
+
+def _fit_positions(
+    site: Site, optimiser: Optimiser, start: Calibration | None, surveys: Sequence[Survey], logs: Logs
+) -> Calibration:
     warnings = [warning for survey in surveys for warning in survey.warnings]
     placed, unlabelled = list(surveys), []
     for log, truth in logs:

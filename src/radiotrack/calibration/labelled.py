@@ -63,7 +63,7 @@ def _lessons(surveys: Sequence[Survey], logs: Logs) -> tuple[list[Lesson], list[
     for log, truth in logs:
         if truth is not None and (not _placed(truth).any() or (any(truth.rooms) and Kind.RSSI in log.readings.kinds())):
             own, uncovered = lessons_from_truth(log, truth)
-            lessons, warnings = lessons + own, warnings + [*log.warnings, *truth.warnings, *uncovered]
+            lessons, warnings = lessons + own, [*warnings, *log.warnings, *truth.warnings, *uncovered]
     return lessons, warnings
 
 
@@ -78,4 +78,6 @@ def _placed_survey(survey: Survey) -> Survey:
 
 def _placed_truth(truth: Truth) -> Truth:
     kept = _placed(truth)
-    return replace(truth, time_s=truth.time_s[kept], position_m=truth.position_m[kept], device=truth.device[kept], rooms=())
+    return replace(
+        truth, time_s=truth.time_s[kept], position_m=truth.position_m[kept], device=truth.device[kept], rooms=()
+    )

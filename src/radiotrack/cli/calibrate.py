@@ -10,6 +10,7 @@ from radiotrack.cli.options import Height, ReportFile, SiteFile
 from radiotrack.cli.output import say, warn
 from radiotrack.cli.progress import progress
 from radiotrack.cli.reading import reading_flags
+from radiotrack.cli.room_tables import teaching_summary
 from radiotrack.formats.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -22,12 +23,16 @@ def command(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="The calibration to write, as JSON.")],
     survey: Annotated[
         list[str] | None,
-        typer.Option("--survey", metavar="FILE", help="Readings at known positions: x,y,anchor,value."),
+        typer.Option(
+            "--survey", metavar="FILE", help="Readings at known places: x,y,anchor,value or room,anchor,value."
+        ),
     ] = None,
     log: Annotated[list[str] | None, typer.Option("--log", metavar="FILE", help="A log; may be repeated.")] = None,
     truth: Annotated[
         list[str] | None,
-        typer.Option("--truth", metavar="FILE", help="None, or one for each --log, in the same order."),
+        typer.Option(
+            "--truth", metavar="FILE", help="None, or one for each --log, in the same order: positions or rooms."
+        ),
     ] = None,
     report: ReportFile = None,
     anchors_out: Annotated[
@@ -41,7 +46,7 @@ def command(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Learn a site's anchors and radio map, and locate unplaced anchors, from a survey or from logs."""
+    """Learn a site's anchors, radio map and rooms, and locate unplaced anchors, from a survey or from logs."""
     from radiotrack.api.calibrating import calibrate_quietly
 
     with progress("Calibrating"):
@@ -85,5 +90,7 @@ def _summary(calibration: "Calibration") -> Iterator[str]:
         yield f"The {name} map is off by {error_db:.1f} dB and makes up {share:.0%} of the blend."
     for kind, error in calibration.cross_validated.items():
         yield f"Cross-validated error of {kind}: {error:.2f} {unit_symbol(kind)} RMS, at places left out of the fit."
-    if not calibration.cross_validated:
+    if calibration.rooms:
+        yield from teaching_summary(calibration.rooms)
+    elif not calibration.cross_validated:
         yield "There is no cross-validated error: that needs readings at several known positions."

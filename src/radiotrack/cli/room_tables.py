@@ -18,10 +18,15 @@ def confusion_table(confusion: Mapping[str, Mapping[str, float]]) -> str:
         width = max(map(len, confusion))
         return "\n".join(
             f"{true:{width}}  "
-            + ", ".join(f"{name or '(none)'} {row[name]:.0%}" for name in sorted(row, key=row.__getitem__, reverse=True)[:4])
+            + ", ".join(
+                f"{name or '(none)'} {row[name]:.0%}" for name in sorted(row, key=row.__getitem__, reverse=True)[:4]
+            )
             for true, row in confusion.items()
         )
-    rows = [[true, *(f"{row[name]:.0%}" if row.get(name, 0) >= 0.005 else "." for name in named)] for true, row in confusion.items()]
+    rows = [
+        [true, *(f"{row[name]:.0%}" if row.get(name, 0) >= 0.005 else "." for name in named)]
+        for true, row in confusion.items()
+    ]
     return aligned([["true \\ named", *(name or "(none)" for name in named)], *rows])
 
 
