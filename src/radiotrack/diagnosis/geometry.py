@@ -1,0 +1,177 @@
+"""Whether readings fit the site, and if not, which explanation fits clearly better than the others."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from radiotrack.diagnosis.anchor_clocks import fitted_clock_offsets
+from radiotrack.diagnosis.explanations import PLURALS, Explanation, fixed_explanations, heights, single_anchors, swaps
+from radiotrack.diagnosis.fit import Fit, Problem, Setup
+from radiotrack.diagnosis.hardware import with_antenna_delay, with_own_errors
+from radiotrack.diagnosis.mistake import Cause, Mistake
+from radiotrack.diagnosis.poor_fit import distinct_places, is_gross, is_sound_hardware, poor_radius_m, size_of
+from radiotrack.diagnosis.sample import Series
+
+SUSPICIOUS_WIDTHS = 1.5  # a misfit of so many times the noise starts the search,
+LEAST_SHARE = 0.015  # if it is also this share of the site's size, within these limits in the kind's unit
+LEAST_MISFITS = {"m": (0.2, 0.4), "deg": (4.0, 4.0)}
+SCREENING_SNAPSHOTS = 10
+FINALISTS = 3
+LEAST_ODDS = 1e4  # against fitting so well by chance
+TIE = 1.25  # explanations whose misfits are within this factor cannot be told apart
+# An explanation is named if it fits so many times closer than anchors with offsets of their own do,
+CLEARLY = 1.6
+# or else, by its cause, so many times closer than the site as given and than those anchors. Offsets are many numbers,
+# so a mistake that has none to fit need not quite match them; a height and an antenna delay are much alike.
+MARGINS: dict[Cause, tuple[float, float]] = {
+    "misplaced": (3.0, 1.3),
+    "yaw": (2.5, 1.05),
+    "clocks": (3.0, 1.05),
+    "height": (1.15, 0.65),
+}
+OTHER_MARGINS = 1.8, 0.6
+
+
+class Scored(NamedTuple):
+    score: float
+    fit: Fit
+    explanation: Explanation
+
+
+TRACE = []
+
+
+def judge_geometry(problem: Problem, series: Series) -> Mistake | None:
+    """For distances and angles."""
+    given = problem.fit(Setup.of(problem.site))
+    if not _is_suspicious(problem, given):
+        return None
+    freedom = distinct_places(problem) * float(problem.spare.mean())
+    baseline = with_antenna_delay(problem, given)
+    if finalists := _finalists(problem, given, baseline, series, freedom):
+        best = finalists[0]
+        hardware, offsets = with_own_errors(problem, baseline)
+        over_baseline, over_hardware = (
+            _score(problem, fit) / _score(problem, best.fit) for fit in (baseline, hardware)
+        )
+        TRACE.append(
+            (
+                problem.kind.name,
+                best.explanation.claim,
+                round(freedom),
+                *np.round(
+                    [
+                        given.misfit,
+                        given.width,
+                        baseline.misfit,
+                        hardware.misfit,
+                        best.fit.misfit,
+                        over_baseline,
+                        over_hardware,
+                    ],
+                    2,
+                ).tolist(),
+            )
+        )
+        margins = MARGINS.get(best.explanation.cause, OTHER_MARGINS)
+        if freedom < 2 * offsets:  # at so few places, offsets fit anything
+            margins = (margins[0], 0.0) if best.explanation.cause not in MARGINS else margins
+        is_clear = over_hardware > CLEARLY or (over_baseline > margins[0] and over_hardware > margins[1])
+        if is_clear and not is_gross(problem, best.fit):
+            return named(problem, given, finalists)
+    if is_gross(problem, baseline) and not is_sound_hardware(problem, with_own_errors(problem, baseline)[0]):
+        return _poor_fit(problem, baseline)
+    return None
+
+
+def _is_suspicious(problem: Problem, given: Fit) -> bool:
+    size = size_of(problem, given)
+    if np.abs(problem.snapshots.value).max() < 0.045 * size:  # in too large a unit, which one point may fit
+        return True
+    least = np.clip(LEAST_SHARE * size, *LEAST_MISFITS[problem.measurement.unit.symbol])
+    return bool(given.misfit > max(SUSPICIOUS_WIDTHS * given.width, least))
+
+
+def _score(problem: Problem, fit: Fit) -> float:
+    """The misfit in the log's own unit, so that shrinking the readings gains nothing. Nor does fitting the noise."""
+    return math.hypot(fit.misfit, fit.width / 2) / abs(fit.setup.unit)
+
+
+def _finalists(problem: Problem, given: Fit, baseline: Fit, series: Series, freedom: float) -> list[Scored]:
+    """The explanations that fit too well for chance, the best first. `freedom` counts independent residuals."""
+
+    def scored(fit: Fit, explanation: Explanation) -> Scored:
+        overfit = 1.1**explanation.parameters / max(1 - explanation.parameters / freedom, 1e-6)
+        return Scored(_score(problem, fit) * explanation.rarity * overfit, fit, explanation)
+
+    def screened(explanations: Iterable[Explanation]) -> list[Explanation]:
+        few = Problem(problem.snapshots[:: max(len(problem) // SCREENING_SNAPSHOTS, 1)], problem.site, problem.noise)
+        fits = sorted((scored(few.fit(each.setup), each) for each in explanations), key=lambda each: each.score)
+        return [each.explanation for each in fits[: 2 * FINALISTS] if each.score < min(given_score, 3 * fits[0].score)]
+
+    def polished(explanations: Iterable[Explanation]) -> list[Scored]:
+        fits = sorted((scored(problem.fit(each.setup), each) for each in explanations), key=lambda each: each.score)
+        return [
+            each
+            if each.explanation.cause == "height"
+            else scored(with_antenna_delay(problem, each.fit), each.explanation)
+            for each in fits[:FINALISTS]
+            if _score(problem, each.fit) < 0.8 * given_score
+        ]
+
+    given_score = _score(problem, given)
+    is_open = baseline.misfit > SUSPICIOUS_WIDTHS * baseline.width  # else nothing can fit much closer
+    found = polished(screened([*fixed_explanations(problem, given), *(swaps(problem, given) if is_open else ())]))
+    if not any(each.fit.misfit < each.fit.width for each in found):
+        fitted = list(heights(problem, given))
+        if is_open:
+            start = baseline if abs(baseline.setup.offsets[0]) < 0.1 * size_of(problem, given) else given
+            fitted += [*single_anchors(problem, start), *fitted_clock_offsets(problem, baseline, series)]
+        found += polished(fitted)
+    found.sort(key=lambda each: each.score)
+    least = math.log(LEAST_ODDS)
+    return [
+        each for each in found if (freedom - each.explanation.parameters) * math.log(given_score / each.score) > least
+    ]
+
+
+def named(problem: Problem, given: Fit, finalists: list[Scored]) -> Mistake:
+    best, symbol = finalists[0], problem.measurement.unit.symbol
+    explanation = best.explanation
+    ties = [
+        each.explanation
+        for each in finalists[1:]
+        if each.score < TIE * best.score and each.explanation.cause == explanation.cause and each.explanation.anchors
+    ]
+    if ties:
+        names = problem.site.anchor_ids
+        others = ", or ".join(" and ".join(names[anchor] for anchor in each.anchors) for each in ties)
+        claim = f"{explanation.claim} (or else {others}, which fits the readings as well)"
+        remedy = "Check which is where, and mend the site."
+        anchors = tuple(sorted({anchor for each in (explanation, *ties) for anchor in each.anchors}))
+        explanation = replace(explanation, claim=claim, remedy=remedy, anchors=anchors)
+    evidence = f"The {PLURALS[problem.kind]} then fit to {_rounded(best.fit.misfit)} {symbol}"
+    if given.misfit > best.fit.misfit:
+        evidence += f", against {_rounded(given.misfit)} {symbol} as given"
+    is_of_site = (
+        explanation.cause in ("axes", "height", "height unit") or best.fit.setup.anchors_m is not given.setup.anchors_m
+    )
+    anchors = explanation.anchors or (tuple(sorted(map(int, given.worst_first))) if is_of_site else ())
+    apart_m = float(np.quantile(np.hypot(*(best.fit.state - given.state)[:, :2].T), 0.95))
+    return Mistake(explanation.cause, f"{explanation.claim}. {evidence}. {explanation.remedy}", anchors, apart_m)
+
+
+def _poor_fit(problem: Problem, given: Fit) -> Mistake:
+    text = (
+        f"the fit is poor: the {PLURALS[problem.kind]} miss the best positions by about {_rounded(given.misfit)} "
+        f"{problem.measurement.unit.symbol}, and no single mistake explains that. The radius is widened. "
+        "Check the site against the real one, and that the log was recorded there."
+    )
+    return Mistake("poor fit", text, tuple(sorted(map(int, given.worst_first))), poor_radius_m(problem, given))
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{max(value, 0.01):.2g}'):,g}"

@@ -1,0 +1,109 @@
+"""Swapped and misplaced anchors from signal strength, whose shadowing and unequal gains hide them from a plain fit."""
+
+from itertools import combinations
+
+import numpy as np
+
+from radiotrack.arrays import Floats, Ints
+from radiotrack.diagnosis.explanations import misplaced, swap
+from radiotrack.diagnosis.fit import Fit, Problem, Setup
+from radiotrack.diagnosis.geometry import Scored, named
+from radiotrack.diagnosis.hardware import with_own_errors
+from radiotrack.diagnosis.mistake import Mistake
+from radiotrack.diagnosis.sample import Series
+from radiotrack.diagnosis.snapshots import MOST_ANCHORS, Snapshots, spread_snapshots
+from radiotrack.site.site import Site
+
+SNAPSHOTS = 150
+FEWEST_SNAPSHOTS = 24
+FITTED_SNAPSHOTS = 60
+FEWEST_ANCHORS = 4
+LEAST_MOVEMENT_DB = 2.0  # of the changes of level that last from one snapshot to the next
+# By how much a change must lessen the disagreement, and by what factor the misfit. A move has more ways to do so.
+SWAP_GAIN, SWAP_FACTOR = 0.3, 1.05
+MOVE_GAIN, MOVE_FACTOR = 0.3, 1.5
+TIE = 0.05
+
+
+def judge_signal(series: Series, site: Site) -> Mistake | None:
+    """Neighbouring anchors' levels rise and fall together. Where they do not, the change that mends that is fitted."""
+    if len(site.floors) > 1 or not len(series):  # a storey changes a level more than distance does
+        return None
+    series = series[np.flatnonzero(series.device == np.bincount(series.device).argmax())]
+    heard = np.flatnonzero(np.bincount(series.anchor))
+    count = min(SNAPSHOTS, len(series) // len(heard), int(np.ptp(series.time_s)))
+    if not FEWEST_ANCHORS <= len(heard) <= MOST_ANCHORS or count < FEWEST_SNAPSHOTS:
+        return None
+    snapshots = spread_snapshots(series, count, len(heard))
+    levels_db = _levels(snapshots, heard)
+    if np.mean(levels_db[2:] * levels_db[:-2]) < LEAST_MOVEMENT_DB**2 or not levels_db.any(axis=0).all():
+        return None
+    likeness, places_m = np.corrcoef(levels_db.T), site.anchors_m[heard, :2]
+    given = float(_disagreement(likeness, places_m))
+    if given < SWAP_GAIN / 2:
+        return None
+    pairs, swapped = _after_swaps(likeness, places_m)
+    moved = _after_moves(likeness, places_m)
+    # With few anchors there are few pairs, which agree more easily by chance. So does a site that agreed badly.
+    least_gain = max(SWAP_GAIN * (2 / 3 if len(heard) > 4 else 1.5), min(swapped.min(), SWAP_GAIN))
+    may_be_swapped = given - swapped.min() > least_gain
+    may_be_moved = len(heard) > 4 and given - moved.min() > max(MOVE_GAIN, 1.5 * moved.min())
+    if not (may_be_swapped or may_be_moved):
+        return None
+    problem = Problem(snapshots[:: max(len(snapshots) // FITTED_SNAPSHOTS, 1)], site)
+    if len(problem) < FEWEST_SNAPSHOTS:
+        return None
+    baseline, found = _with_gains(problem, Setup.of(site)), []
+    for pair in pairs[swapped < swapped.min() + TIE][:3] if may_be_swapped else ():
+        explanation = swap(site, Setup.of(site), heard[pair])
+        fit = _with_gains(problem, explanation.setup)
+        found.append(Scored(fit.misfit * SWAP_FACTOR, fit, explanation))
+    if may_be_moved:
+        anchor = int(heard[moved.argmin()])
+        explanation = misplaced(problem, baseline.setup, anchor, problem.fit(baseline.setup, without=anchor))
+        fit = with_own_errors(problem, problem.fit(explanation.setup))[0]
+        found.append(Scored(fit.misfit * MOVE_FACTOR, fit, explanation))
+    found.sort(key=lambda each: each.score)
+    return named(problem, baseline, found) if found[0].score < baseline.misfit else None
+
+
+def _after_swaps(likeness: Floats, places_m: Floats) -> tuple[Ints, Floats]:
+    """Every pair of anchors, and the disagreement once they have changed places."""
+    pairs = np.array(list(combinations(range(len(places_m)), 2)))
+    orders = np.tile(np.arange(len(places_m)), (len(pairs), 1))
+    np.put_along_axis(orders, pairs, pairs[:, ::-1], axis=1)
+    return pairs, _disagreement(likeness, places_m[orders])
+
+
+def _after_moves(likeness: Floats, places_m: Floats) -> Floats:
+    """For each anchor, the least disagreement that another place for it gives."""
+    lattice = np.stack(np.meshgrid(*[np.linspace(-0.5, 1.5, 5)] * 2), axis=-1).reshape(-1, 2)
+    lattice_m = places_m.min(axis=0) + lattice * np.ptp(places_m, axis=0)
+    layouts_m = np.where(np.eye(len(places_m), dtype=bool)[:, None, :, None], lattice_m[:, None], places_m)
+    return np.asarray(_disagreement(likeness, layouts_m).min(axis=1))
+
+
+def _levels(snapshots: Snapshots, heard: Ints) -> Floats:
+    """(snapshots, anchors), less each anchor's mean. An anchor that went unheard has its weakest level."""
+    table = np.full((len(snapshots), heard.max() + 2), np.nan)
+    np.put_along_axis(table, snapshots.anchor, snapshots.value, axis=1)
+    table = table[:, heard]
+    table = np.where(np.isnan(table), np.fmin.reduce(table, axis=0, initial=0.0), table)
+    return np.asarray(table - table.mean(axis=0))
+
+
+def _disagreement(likeness: Floats, places_m: Floats) -> Floats:
+    """For layouts of shape (..., anchors, 2): one minus the correlation of the pairs' likeness with their nearness."""
+    one, other = np.triu_indices(len(likeness), 1)
+    apart_m = np.hypot(*np.moveaxis(places_m[..., one, :] - places_m[..., other, :], -1, 0))
+    apart_m -= apart_m.mean(axis=-1, keepdims=True)
+    alike = likeness[one, other] - likeness[one, other].mean()
+    return np.asarray(1 + apart_m @ alike / (np.linalg.norm(apart_m, axis=-1) * np.linalg.norm(alike) + 1e-12))
+
+
+def _with_gains(problem: Problem, setup: Setup) -> Fit:
+    """The fit with a level, an exponent and each anchor's gain, starting from a device that roams among the anchors."""
+    places_m = setup.anchors_m[np.unique(problem.snapshots.anchor[problem.is_entry])]
+    typical_m = 0.4 * np.hypot(*np.ptp(places_m[:, :2], axis=0))
+    level_dbm = problem.snapshots.value[problem.is_entry].mean() + 10 * setup.exponent * np.log10(max(typical_m, 1))
+    return with_own_errors(problem, problem.fit(setup.offset(slice(None), level_dbm)))[0]
