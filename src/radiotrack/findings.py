@@ -24,7 +24,7 @@ class AnchorHealth:
     """How one anchor behaved."""
 
     anchor: str
-    status: Literal["ok", "unheard", "silent", "frozen"]
+    status: Literal["ok", "unheard", "silent", "frozen", "suspect"]
     readings: int
     last_heard_s: float | None
     detail: str = ""  # a sentence, unless the status is ok

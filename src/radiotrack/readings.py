@@ -145,6 +145,7 @@ class Log:
     skipped: Counter[str] = field(default_factory=Counter)  # rows by reason
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # how the columns were understood
+    assumed_seconds: bool = False  # the times are bare numbers, whose unit nothing states
 
 
 @dataclass(frozen=True, eq=False)

@@ -191,7 +191,8 @@ def test_typed_times_keep_their_fractions(tmp_path):
 
 def test_a_counter_of_milliseconds_needs_its_unit(tmp_path):
     millis = range(5000, 6000, 100)
-    assert "time_ms" in read_times(tmp_path, *millis).warnings[0]
+    assert read_times(tmp_path, *millis).assumed_seconds
+    assert not read_times(tmp_path, *millis, name="time_s").assumed_seconds
     assert read_times(tmp_path, *millis, name="millis").readings.time_s[1] == 5.1
     assert read_times(tmp_path, *millis, columns="time_ms,anchor,rssi").readings.time_s[1] == 5.1
     with pytest.raises(InputError, match="time_ns"):

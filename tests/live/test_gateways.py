@@ -5,7 +5,7 @@ import json
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from live_scenes import KITCHEN, START_S, messages_at
+from live_scenes import KITCHEN, NODES, START_S, messages_at
 
 from radiotrack.formats.gateways.averages import Forecaster
 from radiotrack.live.records import Record
@@ -119,7 +119,7 @@ def test_the_service_says_what_is_missing(bench):
 
 def test_offline_silent_and_frozen_nodes_are_flagged(bench):
     for second in range(90):
-        messages = dict(messages_at(KITCHEN, count=second))
+        messages = dict(messages_at(list(NODES.values())[second // 10 % len(NODES)], count=second))
         messages["espresense/devices/keys:blue/desk"] = '{"rssi": -77}'
         gone = ("pantry", "hall") if second > 30 else ()
         bench.hear([message for message in messages.items() if not message[0].endswith(gone)])

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from radiotrack.api.arguments import File, issue_warnings, open_calibration, open_site
+from radiotrack.diagnosis.rolling import RollingDiagnosis
 from radiotrack.errors import InputError
 from radiotrack.formats.logs import log_from_rows
 from radiotrack.formats.options import ReadOptions
@@ -43,6 +44,8 @@ class Tracker:
         self._site, opened, warnings = open_calibration(calibration, open_site(site, height, reading))
         self._reading = reading
         self._stream = TrackStream(self._site, Options(method, set or {}, opened, causal=True, seed=seed))
+        self._diagnosis = RollingDiagnosis(self._site)
+        self._told: list[object] = []  # the mistakes that have had their warning
         self._clock: Clock = "seconds"
         issue_warnings([*self._site.warnings, *warnings])
 
@@ -55,6 +58,12 @@ class Tracker:
         late, unusable = stream.late, stream.unusable.copy()
         rows = stream.update(log)
         warnings = [*log.warnings, *stream.runner.unusable_warnings(stream.unusable - unusable)]
+        usable, calibration = stream.runner.usable(log.readings)[0], stream.runner.options.calibration
+        self._diagnosis.add(usable, log.device_ids, calibration, assumed_seconds=log.assumed_seconds)
+        for mistake in self._diagnosis.mistakes:
+            if mistake.key not in self._told:
+                self._told.append(mistake.key)
+                warnings.append(mistake.text)
         if stream.late > late:
             warnings.append(
                 f"skipped {stream.late - late:,} readings that are older than their device's earlier ones. "

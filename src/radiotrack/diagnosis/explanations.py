@@ -150,7 +150,7 @@ def _units_of_heights(problem: Problem, setup: Setup) -> Iterator[Explanation]:
         if height_m > HIGHEST_M and 0.35 <= height_m * metres < 3.5:
             claim = f"the devices' height of {height_m:g} seems to be in {word}, not metres"
             changed = replace(setup, device_z_m=setup.device_z_m - height_m * (1 - metres))
-            yield Explanation("height unit", changed, claim, f"Give a height of {height_m * metres:g}.")
+            yield Explanation("height unit", changed, claim, f"Give a height of {height_m * metres:g}.", rarity=0.7)
         if has_z.any() and z_m > HIGHEST_M and 0.3 <= z_m * metres < HIGHEST_M:
             claim = f"the anchors' z seems to be in {word}, not metres"
             changed = replace(setup, anchors_m=setup.anchors_m * np.where(has_z[:, None], [1, 1, metres], 1))
@@ -248,7 +248,8 @@ def _turned(problem: Problem, setup: Setup, anchor: int, rest: Fit) -> Iterator[
     name, is_own = problem.site.anchor_ids[anchor], problem.snapshots.anchor == anchor
     misses = np.exp(1j * np.radians(problem.residuals(setup, rest.state)[is_own]))
     fit, (turn_deg,) = problem.refine(lambda by: setup.offset(anchor, by[0]), np.angle([misses.sum()], deg=True), 0.5)
-    claim = f"anchor {name} does not face as the site has it: its yaw seems to be about {(setup.yaws_deg[anchor] - turn_deg) % 360:.0f}"
+    yaw_deg = (setup.yaws_deg[anchor] - turn_deg) % 360
+    claim = f"anchor {name} does not face as the site has it: its yaw seems to be about {yaw_deg:.0f}"
     if abs(turn_deg) > LARGEST_YAW_ERROR_DEG:
         yield Explanation(
             "yaw", fit.setup, claim, "Mend its `yaw`, or run `radiotrack calibrate`.", (anchor,), parameters=1

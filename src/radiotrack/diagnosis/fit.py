@@ -15,7 +15,7 @@ from radiotrack.readings import Kind
 from radiotrack.site.site import Site
 
 GEOMETRIC_KINDS = (Kind.RANGE, Kind.TDOA, Kind.PSEUDORANGE, Kind.AZIMUTH)  # the most telling first
-ANGLE_SIZE_DEG = 150.0  # what crossing a site does to an angle
+ANGLE_SIZE_DEG = 180.0  # what crossing a site does to an angle
 # No hardware is trusted beyond these, however steady its readings: metres, degrees and dB.
 LEAST_NOISE = {"m": 0.04, "deg": 2.0, "dB": 2.0}
 INDOOR_EXPONENT = 2.3
@@ -74,12 +74,8 @@ class Fit:
     @cached_property
     def misfit(self) -> float:
         """The root mean square of the anchors' usual misses."""
-        return self.misfit_without(0)
-
-    def misfit_without(self, worst: int) -> float:
         _, miss, counts = self.by_anchor
-        kept = np.argsort(miss)[: len(miss) - worst]
-        return float(np.sqrt(miss[kept] ** 2 @ counts[kept] / counts[kept].sum()))
+        return float(np.sqrt(miss**2 @ counts / counts.sum()))
 
     @property
     def worst_first(self) -> Ints:
@@ -132,17 +128,17 @@ class Problem:
             return np.asarray(self.values(setup)[:, 0].clip(self.spans_m(setup), 3 * self.spans_m(setup)))
         return self.spans_m(setup)
 
-    def fit(self, setup: Setup, start: Fit | None = None, without: int | None = None) -> Fit:
-        """Search for each position, unless there is a start. An anchor may be left out."""
+    def fit(self, setup: Setup, start: Fit | None = None, without: Ints | int | None = None) -> Fit:
+        """Search for each position, unless there is a start. Anchors may be left out."""
         anchor, value = self.snapshots.anchor, self.values(setup)
         margin_m = self.spans_m(setup) * (0.25 if self.kind == Kind.RSSI else 1.0)
         if self.kind == Kind.RANGE:
             margin_m = np.maximum(np.where(self.is_entry, value, 0).max(axis=1), 0.1 * margin_m)
         if without is not None:
-            order = np.argsort((anchor == without) | ~self.is_entry, axis=1, kind="stable")
-            anchor, value = (
-                np.take_along_axis(each, order, 1) for each in (np.where(anchor == without, -1, anchor), value)
-            )
+            is_out = (anchor[..., None] == without).any(axis=-1)
+            order = np.argsort(is_out | ~self.is_entry, axis=1, kind="stable")
+            anchor = np.take_along_axis(np.where(is_out, -1, anchor), order, axis=1)
+            value = np.take_along_axis(value, order, axis=1)
         state = np.zeros((len(self), UNKNOWNS)) if start is None else start.state.copy()
         if not self.freedom[Z]:
             state[:, Z] = setup.device_z_m

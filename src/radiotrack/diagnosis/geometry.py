@@ -12,7 +12,7 @@ from radiotrack.diagnosis.explanations import PLURALS, Explanation, fixed_explan
 from radiotrack.diagnosis.fit import Fit, Problem, Setup
 from radiotrack.diagnosis.hardware import with_antenna_delay, with_own_errors
 from radiotrack.diagnosis.mistake import Cause, Mistake
-from radiotrack.diagnosis.poor_fit import distinct_places, is_gross, is_sound_hardware, poor_radius_m, size_of
+from radiotrack.diagnosis.poor_fit import distinct_places, is_close, is_gross, is_sound_hardware, poor_radius_m, size_of
 from radiotrack.diagnosis.sample import Series
 
 SUSPICIOUS_WIDTHS = 1.5  # a misfit of so many times the noise starts the search,
@@ -30,7 +30,7 @@ MARGINS: dict[Cause, tuple[float, float]] = {
     "misplaced": (3.0, 1.3),
     "yaw": (2.5, 1.05),
     "clocks": (3.0, 1.05),
-    "height": (1.15, 0.65),
+    "height": (1.15, 0.5),
 }
 OTHER_MARGINS = 1.8, 0.6
 
@@ -41,9 +41,6 @@ class Scored(NamedTuple):
     explanation: Explanation
 
 
-TRACE = []
-
-
 def judge_geometry(problem: Problem, series: Series) -> Mistake | None:
     """For distances and angles."""
     given = problem.fit(Setup.of(problem.site))
@@ -51,38 +48,10 @@ def judge_geometry(problem: Problem, series: Series) -> Mistake | None:
         return None
     freedom = distinct_places(problem) * float(problem.spare.mean())
     baseline = with_antenna_delay(problem, given)
-    if finalists := _finalists(problem, given, baseline, series, freedom):
-        best = finalists[0]
-        hardware, offsets = with_own_errors(problem, baseline)
-        over_baseline, over_hardware = (
-            _score(problem, fit) / _score(problem, best.fit) for fit in (baseline, hardware)
-        )
-        TRACE.append(
-            (
-                problem.kind.name,
-                best.explanation.claim,
-                round(freedom),
-                *np.round(
-                    [
-                        given.misfit,
-                        given.width,
-                        baseline.misfit,
-                        hardware.misfit,
-                        best.fit.misfit,
-                        over_baseline,
-                        over_hardware,
-                    ],
-                    2,
-                ).tolist(),
-            )
-        )
-        margins = MARGINS.get(best.explanation.cause, OTHER_MARGINS)
-        if freedom < 2 * offsets:  # at so few places, offsets fit anything
-            margins = (margins[0], 0.0) if best.explanation.cause not in MARGINS else margins
-        is_clear = over_hardware > CLEARLY or (over_baseline > margins[0] and over_hardware > margins[1])
-        if is_clear and not is_gross(problem, best.fit):
-            return named(problem, given, finalists)
-    if is_gross(problem, baseline) and not is_sound_hardware(problem, with_own_errors(problem, baseline)[0]):
+    finalists = _finalists(problem, given, baseline, series, freedom)
+    if finalists and _is_clear(problem, finalists[0], baseline, freedom):
+        return named(problem, given, finalists)
+    if is_gross(problem, baseline) and not is_sound_hardware(problem, with_own_errors(problem, baseline)[0], given):
         return _poor_fit(problem, baseline)
     return None
 
@@ -93,6 +62,21 @@ def _is_suspicious(problem: Problem, given: Fit) -> bool:
         return True
     least = np.clip(LEAST_SHARE * size, *LEAST_MISFITS[problem.measurement.unit.symbol])
     return bool(given.misfit > max(SUSPICIOUS_WIDTHS * given.width, least))
+
+
+def _is_clear(problem: Problem, best: Scored, baseline: Fit, freedom: float) -> bool:
+    """Whether an explanation fits clearly better than sound hardware. `baseline` allows for an antenna delay."""
+    hardware, offsets = with_own_errors(problem, baseline)
+    over_baseline, over_hardware = (_score(problem, fit) / _score(problem, best.fit) for fit in (baseline, hardware))
+    of_baseline, of_hardware = MARGINS.get(best.explanation.cause, OTHER_MARGINS)
+    if best.explanation.cause not in MARGINS:
+        if freedom < 2 * offsets:  # at so few places, offsets fit anything
+            of_hardware = 0.0
+        delay, own_delay = (abs(fit.setup.offsets[0]) for fit in (baseline, best.fit))
+        if delay > max(5 * own_delay, 0.1 * size_of(problem, baseline)):  # it does without a vast antenna delay
+            of_baseline = 1.0
+    is_better = over_hardware > CLEARLY or (over_baseline > of_baseline and over_hardware > of_hardware)
+    return is_better and is_close(problem, best.fit)
 
 
 def _score(problem: Problem, fit: Fit) -> float:

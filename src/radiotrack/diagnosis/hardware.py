@@ -20,7 +20,10 @@ def with_antenna_delay(problem: Problem, fit: Fit) -> Fit:
     if problem.kind != Kind.RANGE:
         return fit
     start = np.median(fit.residual[problem.is_entry], keepdims=True)
-    return better(fit, problem.refine(lambda by: fit.setup.offset(slice(None), by[0]), start, fit.width, 4)[0])
+    delayed = problem.refine(lambda by: fit.setup.offset(slice(None), by[0]), start, fit.width, 4)[0]
+    # A large one moves every position, which lessens any misfit a little.
+    is_real = abs(delayed.setup.offsets[0] - fit.setup.offsets[0]) < 2 * fit.misfit or delayed.misfit < fit.misfit / 2
+    return better(fit, delayed) if is_real else fit
 
 
 def with_own_errors(problem: Problem, fit: Fit) -> tuple[Fit, int]:
@@ -41,18 +44,23 @@ def with_own_errors(problem: Problem, fit: Fit) -> tuple[Fit, int]:
         return changed
 
     steps = np.r_[0.01, np.full(len(anchors), fit.width)]
-    best = better(fit, problem.refine(build, np.zeros(len(steps)), steps)[0])
+    starts = [np.zeros(len(steps))]
+    if np.isinf(limit):
+        # A large offset is found from where the other anchors put the device, and many from the middle of the site.
+        for index, anchor in enumerate(anchors[:3]):
+            misses = problem.residuals(setup, problem.fit(setup, without=anchor).state)
+            starts.append(np.eye(len(steps))[1 + index] * np.median(misses[fit.anchor == anchor]))
+        starts = [min(starts, key=lambda each: problem.fit(build(each)).misfit)]
+    best = better(fit, problem.refine(build, starts[0], steps)[0])
     if np.isinf(limit) and best.misfit > 2 * best.width:
-        # Large offsets are found from where the other anchors put the device, or from the middle of the site.
-        centred = fit.state * [0, 0, 1, 0] + np.r_[setup.anchors_m[anchors, :2].mean(axis=0), 0, 0]
-        starts = []
-        for state in (problem.fit(setup, without=anchors[0]).state, centred):
-            misses = problem.residuals(setup, state)
-            if state is centred and problem.kind != Kind.RANGE:
-                misses -= (misses.sum(axis=1) / problem.is_entry.sum(axis=1))[:, None]
-            starts.append(np.array([0.0, *(misses[fit.anchor == anchor].mean() for anchor in anchors)]))
-        start = min(starts, key=lambda each: problem.fit(build(each)).misfit)
-        best = better(best, problem.refine(build, start, steps)[0])
+        misses = problem.residuals(
+            setup, fit.state * [0, 0, 1, 0] + np.r_[setup.anchors_m[anchors, :2].mean(axis=0), 0, 0]
+        )
+        if problem.kind != Kind.RANGE:
+            misses -= (misses.sum(axis=1) / problem.is_entry.sum(axis=1))[:, None]
+        start = np.array([0.0, *(misses[fit.anchor == anchor].mean() for anchor in anchors)])
+        centred = problem.refine(build, start, steps)[0]
+        best = centred if centred.misfit < 0.7 * best.misfit else best
     return best, len(steps) - (problem.kind != Kind.RANGE)
 
 

@@ -60,6 +60,6 @@ def exchanged_axes(readings: Readings, site: Site) -> Mistake | None:
             return Mistake(
                 "axes",
                 f"latitude and longitude seem to be exchanged in the site or in the log: the fixes are "
-                f"{np.hypot(*fix_m)[0] / 1000:,.0f} km from the anchors, and would be among them. Exchange them in one.",
+                f"{np.hypot(*fix_m)[0] / 1000:,.0f} km from the anchors, and would be near them. Exchange them in one.",
             )
     return None

@@ -46,10 +46,11 @@ def is_large(site: Site) -> bool:
 
 
 def measure_pace(series: Series, site: Site) -> Pace | None:
-    links, counts = np.unique(series.link, return_counts=True)
+    link_of_row = series.link
+    links, counts = np.unique(link_of_row, return_counts=True)
     curves, anchors = [], []
     for link in links[np.argsort(-counts, kind="stable")[:LINKS]]:
-        rows = np.flatnonzero(series.link == link)
+        rows = np.flatnonzero(link_of_row == link)
         rows = rows[np.r_[True, np.diff(series.time_s[rows]) > 0]]
         if len(rows) >= 3:
             value = series.value[rows]
@@ -137,6 +138,7 @@ def wrong_length_unit(pace: Pace, series: Series, site: Site) -> Mistake | None:
     return Mistake(
         "unit",
         f"{what} seem to be in {LENGTHS[symbol]}, not metres: the anchors span {pace.span_m:,.0f} m, "
-        f"{', '.join(signs[:-1])}{', ' * (len(signs) > 1)}and {signs[-1]}. Give them in metres, or put the unit in the columns' names, as in x_{symbol}.",
+        f"{', '.join(signs[:-1])}{', ' * (len(signs) > 1)}and {signs[-1]}. "
+        f"Give them in metres, or put the unit in the columns' names, as in x_{symbol}.",
         tuple(map(int, np.unique(series.anchor))),
     )

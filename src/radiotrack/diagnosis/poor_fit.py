@@ -7,6 +7,9 @@ from radiotrack.readings import Kind
 
 POOR_SHARE = 0.08  # of the site's size
 POOR_WIDTHS = 3.0
+SHORTEST_M = 2.0  # by which a radio that was never calibrated may read short
+EXPLAINED = 2.7  # offsets lessen the misfit of a scrambled site too, but not so many times
+MOST_OUTVOTED = 3
 PLACE_SHARE = 0.1  # of the site's size: readings that differ by less were taken at one place
 
 
@@ -36,21 +39,34 @@ def distinct_places(problem: Problem) -> int:
 
 def is_gross(problem: Problem, fit: Fit) -> bool:
     """Whether the misfit is a large share of the site, even without the anchors that the others can outvote."""
-    return fit.misfit > POOR_WIDTHS * fit.width and bulk_misfit(problem, fit) > POOR_SHARE * size_of(problem, fit)
+    limit = max(POOR_WIDTHS * fit.width, POOR_SHARE * size_of(problem, fit))
+    left_out = np.empty(0, np.int64)
+    for _ in range(min((round(problem.spare.mean()) - 1) // 2, MOST_OUTVOTED)):
+        if fit.misfit <= limit:
+            break
+        suspects = fit.worst_first[:3]
+        if len(left_out):  # beyond one, only those that read long, as on a blocked path
+            suspects = suspects[[np.median(fit.residual[fit.anchor == anchor]) > 0 for anchor in suspects]]
+        trials = [(problem.fit(fit.setup, without=np.append(left_out, anchor)), anchor) for anchor in suspects]
+        if not trials:
+            break
+        fit, anchor = min(trials, key=lambda trial: trial[0].misfit)
+        left_out = np.append(left_out, anchor)
+    return fit.misfit > limit
 
 
-def bulk_misfit(problem: Problem, fit: Fit) -> float:
-    return fit.misfit_without(max(int(problem.spare.mean()) - 1, 0) // 2)
+def is_close(problem: Problem, fit: Fit) -> bool:
+    return fit.misfit < max(POOR_WIDTHS * fit.width, POOR_SHARE / 2 * size_of(problem, fit))
 
 
-def is_sound_hardware(problem: Problem, fit: Fit) -> bool:
-    """Whether a fit with anchors' own offsets is close, and needs no range to read far too short, as no radio does."""
-    size = size_of(problem, fit)
-    reads_short = problem.kind == Kind.RANGE and fit.setup.offsets.min() < -size / 3
-    return not reads_short and fit.misfit < max(2 * fit.width, POOR_SHARE / 2 * size)
+def is_sound_hardware(problem: Problem, fit: Fit, given: Fit) -> bool:
+    """Whether anchors' own offsets account for a misfit, and without ranges that read far too short."""
+    size, offset = size_of(problem, fit), np.median(fit.setup.offsets[fit.worst_first])
+    reads_short = problem.kind == Kind.RANGE and offset < -max(size / 6, SHORTEST_M)
+    return not reads_short and fit.misfit < max(2 * fit.width, POOR_SHARE / 2 * size, given.misfit / EXPLAINED)
 
 
 def poor_radius_m(problem: Problem, fit: Fit) -> float:
     """The device may be nearly anywhere among the anchors, or as far off as several misfits."""
-    missed_m = 0.0 if problem.kind == Kind.AZIMUTH else 4 * bulk_misfit(problem, fit)
+    missed_m = 0.0 if problem.kind == Kind.AZIMUTH else 3 * fit.misfit
     return max(missed_m, 0.7 * float(np.median(problem.spans_m(fit.setup))))

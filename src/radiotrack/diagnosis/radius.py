@@ -7,7 +7,7 @@ import numpy as np
 from radiotrack.arrays import Floats, Ints
 from radiotrack.diagnosis.fit import GEOMETRIC_KINDS, Problem, Setup
 from radiotrack.diagnosis.hardware import with_antenna_delay, with_own_errors
-from radiotrack.diagnosis.poor_fit import distinct_places, is_gross, is_sound_hardware, poor_radius_m
+from radiotrack.diagnosis.poor_fit import is_gross, is_sound_hardware, poor_radius_m
 from radiotrack.diagnosis.sample import Series, corrected
 from radiotrack.diagnosis.snapshots import Snapshots, take_snapshots
 from radiotrack.measurements.kinds import by_kind
@@ -18,7 +18,8 @@ from radiotrack.tracks import Rows
 
 FIRST_BLOCK, LONGEST_BLOCK = 48, 3072  # readings; each block is twice as long as the one before
 BLOCK_SNAPSHOTS = 8
-KEPT_SNAPSHOTS = 48
+FEWEST_SNAPSHOTS, KEPT_SNAPSHOTS = 16, 48
+WILDEST_DEG = 35.0  # reflections turn angles this far for a few seconds, which may be all that was seen yet
 SUSPICIOUS_SHARE = 0.025  # of a snapshot's size, for its mean miss
 
 _IS_GEOMETRIC = by_kind(lambda each: each.kind in GEOMETRIC_KINDS)
@@ -38,7 +39,7 @@ class RadiusFloor:
         self._waiting: list[Readings] = []
         self._count, self._block = 0, FIRST_BLOCK
         self._kept: Snapshots | None = None
-        self._offsets: Setup | None = None  # anchors' own, once they have explained a misfit
+        self._hardware: Setup | None = None  # anchors' own offsets, once they have explained a misfit
         self._from_s, self._floors_m = [-np.inf], [0.0]
 
     def add(self, readings: Readings, calibration: Calibration | None) -> None:
@@ -81,35 +82,33 @@ class RadiusFloor:
             axis=1
         )
         is_suspicious = 2 * np.bincount(block, is_off, len(lengths)) > np.bincount(block, minlength=len(lengths))
-        if self._kept is None and not is_suspicious.any():
-            return
-        for index, end_s in enumerate(readings.time_s[lengths.cumsum() - 1]):
-            if is_suspicious[index]:
-                own = problem.snapshots[np.flatnonzero(block == index)]
-                self._kept = (self._kept.joined(own) if self._kept else own)[-KEPT_SNAPSHOTS:]
-            elif index in block and self._kept:  # two blocks that fit outweigh any history
-                self._kept = self._kept[len(self._kept) // 2 :] if len(self._kept) > KEPT_SNAPSHOTS // 2 else None
-            else:
-                continue
-            floor_m = self._floor_m(Problem(self._kept, self._site)) if self._kept else 0.0
-            if floor_m != self._floors_m[-1]:
-                self._from_s.append(float(end_s))
-                self._floors_m.append(floor_m)
+        for index in np.unique(block) if is_suspicious.any() or self._floors_m[-1] else ():
+            if is_suspicious[index] or self._floors_m[-1]:
+                floor_m = self._floor_m(self._with_kept(problem.snapshots[: np.searchsorted(block, index, "right")]))
+                if floor_m != self._floors_m[-1]:
+                    self._from_s.append(float(readings.time_s[lengths[: index + 1].sum() - 1]))
+                    self._floors_m.append(floor_m)
+        self._kept = self._with_kept(problem.snapshots)
 
-    def _floor_m(self, problem: Problem) -> float:
-        if self._offsets and not is_gross(problem, problem.fit(self._offsets)):
+    def _with_kept(self, later: Snapshots) -> Snapshots:
+        snapshots = self._kept.joined(later) if self._kept else later
+        return snapshots[np.arange(len(snapshots))[-KEPT_SNAPSHOTS:]] if len(snapshots) > KEPT_SNAPSHOTS else snapshots
+
+    def _floor_m(self, snapshots: Snapshots) -> float:
+        problem = Problem(snapshots, self._site)
+        if len(problem) < FEWEST_SNAPSHOTS:
             return 0.0
-        fit = problem.fit(Setup.of(self._site))
-        if not is_gross(problem, fit):
+        given = problem.fit(Setup.of(self._site))
+        if not is_gross(problem, given) or (problem.kind == Kind.AZIMUTH and given.misfit < WILDEST_DEG):
             return 0.0
-        fit = with_antenna_delay(problem, fit)
-        hardware, offsets = with_own_errors(problem, fit) if is_gross(problem, fit) else (fit, 0)
-        # Offsets fit a device that has hardly moved whatever is wrong, and its position is unknown until it does.
-        is_tested = distinct_places(problem) * problem.spare.mean() >= 2 * offsets
-        if is_tested and (not offsets or is_sound_hardware(problem, hardware)):
-            self._offsets = hardware.setup
+        if self._hardware and is_sound_hardware(problem, problem.fit(self._hardware), given):
             return 0.0
-        return poor_radius_m(problem, fit)
+        fit = with_antenna_delay(problem, given)
+        hardware = with_own_errors(problem, fit)[0]
+        if is_sound_hardware(problem, hardware, given):
+            self._hardware = hardware.setup
+            return 0.0
+        return poor_radius_m(problem, given)
 
 
 def widened(rows: Rows, floor_m: Floats | float) -> Rows:

@@ -2,26 +2,27 @@
 
 import numpy as np
 
+from radiotrack.arrays import Floats
 from radiotrack.diagnosis.mistake import Mistake
 from radiotrack.readings import Readings
 
 EPOCH_FROM_S = 1e8
 RUN = 4  # readings in order on either side of a jump
 LEAST_INTERVALS = 10  # a shorter jump is a packet that came late
-MOST_DEVICES = 32  # that are looked into, of those whose times run backwards
+MOST_JUMPS = 20_000
+MOST_DEVICES = 4  # that are looked into, of those whose times jump furthest back
 
 
 def find_restart(readings: Readings) -> Mistake | None:
     """From readings in the order of the file. Rows that are merely out of order are no mistake."""
-    jumps = np.flatnonzero(readings.time_s[1:] < readings.time_s[:-1] - 1)
-    jumps = (
-        jumps[np.argsort(readings.time_s[jumps + 1] - readings.time_s[jumps])[:10_000]]
-        if len(jumps) < 1e6
-        else jumps[:99]
-    )
-    devices, firsts = np.unique(readings.device[jumps + 1], return_index=True)
-    budget = max(1, min(MOST_DEVICES, 4_000_000 // len(readings)))  # each look passes over the whole log
-    for row in jumps[np.sort(firsts)[:budget]] + 1:
+    steps_s = np.diff(readings.time_s)
+    jumps = np.flatnonzero(steps_s < -1)[:MOST_JUMPS]
+    device = readings.device[jumps + 1]
+    # One jump from a device to the next is how a file that is sorted by device looks.
+    jumps = jumps[(device == readings.device[jumps]) | (np.bincount(device)[device] >= LEAST_INTERVALS)]
+    jumps = jumps[np.argsort(steps_s[jumps])]
+    firsts = np.unique(readings.device[jumps + 1], return_index=True)[1]
+    for row in jumps[np.sort(firsts)[:MOST_DEVICES]] + 1:
         rows = np.flatnonzero(readings.device == readings.device[row])
         same = (column[rows] == column[row] for column in (readings.anchor, readings.reference, readings.kind))
         rows = rows[np.logical_and.reduce(list(same))]
@@ -30,7 +31,7 @@ def find_restart(readings: Readings) -> Mistake | None:
     return None
 
 
-def _in_link(time_s: np.ndarray, value: np.ndarray) -> Mistake | None:
+def _in_link(time_s: Floats, value: Floats) -> Mistake | None:
     steps_s = np.diff(time_s)
     if np.count_nonzero(steps_s > 0) < 2 * RUN or np.count_nonzero(steps_s < 0) > len(steps_s) / 8:
         return None

@@ -1,7 +1,6 @@
 """A sample of a log, of a size that does not grow with the log."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -42,18 +41,12 @@ class Series:
         return len(self.time_s)
 
     def __getitem__(self, rows: Ints) -> "Series":
-        columns = self.device, self.time_s, self.anchor, self.reference, self.value
-        return Series(self.kind, *(column[rows] for column in columns))
+        return Series(self.kind, *(column[rows] for column in list(vars(self).values())[1:]))
 
-    @cached_property
+    @property
     def link(self) -> Ints:
         """A number that readings share if they are of one device, anchor and reference."""
         return (self.device.astype(np.int64) << 42) | (self.anchor.astype(np.int64) << 21) | (self.reference + 1)
-
-    def shifted(self, clock_offsets_s: Floats) -> "Series":
-        """With each anchor's clock set back by its offset."""
-        time_s = self.time_s - clock_offsets_s[self.anchor]
-        return replace(self, time_s=time_s)[np.lexsort((time_s, self.device))]
 
 
 def sample_of(readings: Readings) -> Readings:

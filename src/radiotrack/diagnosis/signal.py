@@ -38,14 +38,14 @@ def judge_signal(series: Series, site: Site) -> Mistake | None:
     levels_db = _levels(snapshots, heard)
     if np.mean(levels_db[2:] * levels_db[:-2]) < LEAST_MOVEMENT_DB**2 or not levels_db.any(axis=0).all():
         return None
-    likeness, places_m = np.corrcoef(levels_db.T), site.anchors_m[heard, :2]
+    likeness, places_m = np.atleast_2d(np.corrcoef(levels_db.T)), site.anchors_m[heard, :2]
     given = float(_disagreement(likeness, places_m))
     if given < SWAP_GAIN / 2:
         return None
     pairs, swapped = _after_swaps(likeness, places_m)
     moved = _after_moves(likeness, places_m)
     # With few anchors there are few pairs, which agree more easily by chance. So does a site that agreed badly.
-    least_gain = max(SWAP_GAIN * (2 / 3 if len(heard) > 4 else 1.5), min(swapped.min(), SWAP_GAIN))
+    least_gain = max(SWAP_GAIN * {4: 1.5, 5: 1.4, 6: 0.85}.get(len(heard), 0.7), min(swapped.min(), SWAP_GAIN))
     may_be_swapped = given - swapped.min() > least_gain
     may_be_moved = len(heard) > 4 and given - moved.min() > max(MOVE_GAIN, 1.5 * moved.min())
     if not (may_be_swapped or may_be_moved):

@@ -37,7 +37,7 @@ class Snapshots:
         return len(self.centre)
 
     def __getitem__(self, rows: Ints | slice) -> "Snapshots":
-        columns = self.centre, self.anchor, self.value, self.scatter
+        columns = list(vars(self).values())[1:]
         return Snapshots(self.kind, *(np.ascontiguousarray(column[rows]) for column in columns))
 
     def joined(self, later: "Snapshots") -> "Snapshots":
@@ -102,13 +102,13 @@ def _take(
                 rows[link, _COUNT], link_value[link], links = 0, 0.0, links + 1
             rows[link, _COUNT] += 1
             link_value[link] += (value[row] - link_value[link]) / rows[link, _COUNT]
-            if kind == _RSSI or (rows[link, _COUNT] <= 4 and links > 1) or links < 3:
+            if kind == _RSSI or links < 3:
                 settled = 0
             side = _AFTER if row > centre else _BEFORE
             if rows[link, side] < 0:
-                rows[link, side] = row
+                rows[link, side], settled = row, 0
             elif side == _BEFORE and rows[link, _EARLIER] < 0 and time_s[row] < time_s[rows[link, _BEFORE]]:
-                rows[link, _EARLIER] = row
+                rows[link, _EARLIER], settled = row, 0
         for link in range(links):
             earlier, before, after = rows[link, _EARLIER], rows[link, _BEFORE], rows[link, _AFTER]
             if kind != _RSSI:

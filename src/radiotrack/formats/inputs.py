@@ -26,6 +26,7 @@ class Input:
     stored_bytes: int = 0  # where it is a file
     may_hold_secrets: bool = False  # so no line of it is shown
     is_batch: bool = False  # one of a live feed's, so nothing may be judged by its other rows
+    assumed_seconds: bool = False  # its times are bare numbers, whose unit nothing states
     has_lines: bool = True  # else places are rows, counted from 1
     separator: str | None = None  # of delimited text; "" for a workbook
     titles: set[str] = field(default_factory=set)  # what stood above the header, which pasting repeats

@@ -107,7 +107,8 @@ def _logs(table: Source, reader: LogReader, devices: Devices, clock: "_SharedClo
         part = reader.read(chunk)
         clock.follow(reader, part.readings)
         skipped, reported = reader.skipped.counts - reported, reader.skipped.counts.copy()
-        yield Log(part.readings, tuple(devices.ids), clock.kind, part.anchor_links, skipped, *_messages(reader.source))
+        account = skipped, *_messages(reader.source), reader.source.assumed_seconds
+        yield Log(part.readings, tuple(devices.ids), clock.kind, part.anchor_links, *account)
 
 
 def _closing(reader: LogReader, devices: Devices, clock: "_SharedClock") -> Log:
@@ -125,6 +126,7 @@ def _joined(chunks: list[Log]) -> Log:
         sum((chunk.skipped for chunk in chunks), Counter()),
         tuple(warning for chunk in chunks for warning in chunk.warnings),
         tuple(note for chunk in chunks for note in chunk.notes),
+        any(chunk.assumed_seconds for chunk in chunks),
     )
 
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from radiotrack.diagnosis.hearing import FROZEN_REPEATS, FROZEN_S
 from radiotrack.live.records import Record
-from radiotrack.pipeline.health import FROZEN_REPEATS, FROZEN_S
 from radiotrack.readings import Kind
 
 AWAY_S = 120.0  # the shortest timeout, unless one is set

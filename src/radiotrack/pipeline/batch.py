@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 
 from radiotrack.arrays import Ints
+from radiotrack.diagnosis.diagnose import diagnose
+from radiotrack.diagnosis.radius import widened
 from radiotrack.pipeline.health import HealthMonitor
 from radiotrack.pipeline.result import Options, Result
 from radiotrack.pipeline.run_statistics import LogAccount, RunStatistics, conclude
@@ -18,14 +20,24 @@ Progress = Callable[[float], None] | None  # is told the share of the work that 
 
 def track_log(log: Log, site: Site, options: Options, progress: Progress = None) -> Result:
     runner = Runner(site, options)
-    rows, statistics = track_devices(runner, log.readings, log.device_ids, progress)
+    rows, statistics = track_devices(
+        runner, log.readings, log.device_ids, progress, assumed_seconds=log.assumed_seconds
+    )
     return conclude(runner, LogAccount.of(log), statistics, rows)
 
 
 def track_devices(
-    runner: Runner, readings: Readings, device_ids: tuple[str, ...], progress: Progress = None
+    runner: Runner,
+    readings: Readings,
+    device_ids: tuple[str, ...],
+    progress: Progress = None,
+    *,
+    assumed_seconds: bool = False,
 ) -> tuple[dict[str, Rows], RunStatistics]:
     readings, unusable = runner.usable(readings)
+    mistakes = diagnose(readings, runner.site, runner.options.calibration, assumed_seconds=assumed_seconds)
+    # A smoothed row may know what the whole log shows. A causal one has its device's own floor.
+    floor_m = 0.0 if runner.options.causal else max((mistake.radius_m for mistake in mistakes), default=0.0)
     devices = sorted(((device_ids[index], own) for index, own in readings.rows_by_device()), key=lambda pair: pair[0])
 
     def work(device: tuple[str, Ints | slice]) -> tuple[Rows, RunStatistics]:
@@ -33,9 +45,13 @@ def track_devices(
         health = HealthMonitor(runner.site)
         health.add(device_id, own)
         track, findings = runner.track(device_id, own)
+        track = widened(track, floor_m) if floor_m else track
         return track, RunStatistics(health, {device_id: findings}, Counter({device_id: len(track)}), len(own))
 
-    rows, statistics = {}, RunStatistics(HealthMonitor(runner.site), kinds=readings.kinds(), unusable=unusable)
+    rows, statistics = (
+        {},
+        RunStatistics(HealthMonitor(runner.site), kinds=readings.kinds(), unusable=unusable, mistakes=mistakes),
+    )
     for (device_id, _), (track, done) in zip(devices, map_in_order(work, devices, runner.options.jobs), strict=True):
         rows[device_id] = track
         statistics.merge(done)

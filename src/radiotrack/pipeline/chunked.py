@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from radiotrack.diagnosis.diagnose import diagnose
+from radiotrack.diagnosis.restarts import find_restart
 from radiotrack.pipeline.result import Options, Result
 from radiotrack.pipeline.run_statistics import LogAccount, RunStatistics, conclude
 from radiotrack.pipeline.stream import TrackStream
@@ -32,6 +34,7 @@ def track_chunks(chunks: Iterable[Log], site: Site, options: Options, write: Cal
             write(track_table(rows, site, account.clock))
 
     waiting, done_s = Log(Readings.empty(), ()), -np.inf
+    read = diagnosed = 0
     for chunk in chunks:
         account.merge(LogAccount.of(chunk))
         if len(chunk.readings) == 0:
@@ -39,6 +42,12 @@ def track_chunks(chunks: Iterable[Log], site: Site, options: Options, write: Cal
         earliest_s = float(chunk.readings.time_s.min())
         if earliest_s <= done_s:
             raise OutOfOrderError
+        read += len(chunk.readings)
+        if not statistics.mistakes and read >= 2 * diagnosed:  # so that its share of the time falls
+            usable, diagnosed = stream.runner.usable(chunk.readings)[0], read
+            statistics.mistakes = diagnose(usable, site, options.calibration, assumed_seconds=chunk.assumed_seconds)
+        elif not statistics.mistakes and (restart := find_restart(chunk.readings)):
+            statistics.mistakes = (restart,)
         # The chunk before is held back until this one shows how far back the log may still reach.
         ready = waiting.readings.time_s < earliest_s
         if ready.any():

@@ -70,7 +70,7 @@ def health_warnings(health: tuple[AnchorHealth, ...], is_all_in_reach: bool) -> 
     faulty = [entry for entry in health if entry.status == "frozen" or (entry.status == "silent" and not many)]
     warnings = [f"anchor {entry.anchor} {entry.detail}" for entry in faulty]
     if many:
-        warnings.append(f"{some(silent, 8)} fell silent, although devices stayed within reach. Check their power.")
+        warnings.append(f"{some(silent, 8)} fell silent. A device stayed within their reach, so check their power.")
     if is_all_in_reach and (unheard := [entry.anchor for entry in health if entry.status == "unheard"]):
         warnings.append(f"no readings came from {some(unheard, 8)}. Check their power and their ids.")
     return warnings
@@ -92,7 +92,7 @@ def _judge(anchor: str, row: Floats, latest_s: float, now_s: float | None) -> An
     if row[FROZEN_UNTIL] > (-np.inf if now_s is None else now_s - patience_s):
         detail = (
             f"was frozen at {row[FROZEN_AT]:g} dB from {_moment(row[FROZEN_FROM])} to {_moment(row[FROZEN_UNTIL])}, "
-            "while the device moved. Restart it."
+            "while the others' levels changed. Restart it."
         )
         return AnchorHealth(anchor, "frozen", count, last_s, detail)
     if row[MISSED_UNTIL] - last_s > patience_s:

@@ -3,10 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from radiotrack.diagnosis.mistake import Mistake
 from radiotrack.errors import InputError
 from radiotrack.findings import Findings
 from radiotrack.methods.run import explain_unusable
-from radiotrack.pipeline.health import HealthMonitor, health_warnings
+from radiotrack.pipeline.health import HealthMonitor, health_notes, health_warnings
 from radiotrack.pipeline.result import Result
 from radiotrack.pipeline.runner import Runner
 from radiotrack.readings import Clock, Kind, Log
@@ -47,6 +48,7 @@ class RunStatistics:
     used: int = 0
     kinds: frozenset[Kind] = frozenset()
     unusable: Counter[Kind] = field(default_factory=Counter)
+    mistakes: tuple[Mistake, ...] = ()
 
     def merge(self, other: "RunStatistics") -> None:
         """Add the work on other devices."""
@@ -56,10 +58,11 @@ class RunStatistics:
         self.used += other.used
         self.kinds |= other.kinds
         self.unusable += other.unusable
+        self.mistakes = self.mistakes or other.mistakes
 
 
 def conclude(runner: Runner, account: LogAccount, statistics: RunStatistics, rows: dict[str, Rows]) -> Result:
-    site, options, health = runner.site, runner.options, statistics.health.report()
+    site, options, health = runner.site, runner.options, statistics.health.report(mistakes=statistics.mistakes)
     if statistics.used == 0 and statistics.unusable:
         raise InputError(*explain_unusable(options.method, statistics.unusable))
     if statistics.used == 0:
@@ -67,16 +70,20 @@ def conclude(runner: Runner, account: LogAccount, statistics: RunStatistics, row
         raise InputError("the log has no reading of a device", remedy)
     findings = dict(sorted(statistics.findings.items()))
     for device_id, found in findings.items():
+        if statistics.mistakes:  # a tracker that is misled blames the wrong thing
+            found.warnings.clear()
         if not statistics.row_counts[device_id]:
             found.warnings.append(f"too few readings for {options.method} to find a position.")
+    is_all_in_reach = statistics.health.is_all_in_reach()
     warnings = [
+        *(mistake.text for mistake in statistics.mistakes),
         *site.warnings,
         *account.warnings,
         *runner.unusable_warnings(statistics.unusable),
-        *health_warnings(health),
+        *health_warnings(health, is_all_in_reach),
         *merge_warnings(findings),
     ]
-    notes = list(dict.fromkeys(account.notes))
+    notes = [*dict.fromkeys(account.notes), *health_notes(health, is_all_in_reach)]
     if account.anchor_links:
         notes.append(f"{account.anchor_links:,} readings are one anchor hearing another; `calibrate` uses them.")
     if not options.causal and not runner.method.smooths:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from radiotrack.diagnosis.radius import RadiusFloor
 from radiotrack.findings import Findings
 from radiotrack.methods.placed import require_positions, start_on_placed
 from radiotrack.methods.protocol import Context, DeviceTracker
@@ -33,7 +34,12 @@ class Runner:
     def track(self, device_id: str, readings: Readings) -> tuple[Rows, Findings]:
         """One device's whole track, from readings in time order."""
         tracker = self.start(device_id)
-        return self.placed(run_to_end(tracker, readings, self.options.causal)), tracker.findings()
+        rows = run_to_end(tracker, readings, self.options.causal)
+        if self.options.causal:
+            floor = RadiusFloor(self.site)
+            floor.add(readings, self.options.calibration)
+            rows = floor.widened(rows)
+        return self.placed(rows), tracker.findings()
 
     def placed(self, rows: Rows) -> Rows:
         """Rows with their floor and room."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from radiotrack.diagnosis.radius import RadiusFloor
 from radiotrack.findings import Findings
 from radiotrack.methods.protocol import DeviceTracker
 from radiotrack.models.calibration import Calibration
@@ -24,6 +25,7 @@ THREADED_READINGS = 20_000
 @dataclass
 class _Device:
     tracker: DeviceTracker
+    floor: RadiusFloor
     held: Readings = field(default_factory=Readings.empty)  # of the newest time, of which more may come
     closed_s: float = -np.inf  # readings up to this time are late
 
@@ -76,7 +78,7 @@ class TrackStream:
             shared = (self.runner.site, self.runner.options.calibration)
             tracker = copy.deepcopy(tracker, {id(value): value for value in shared})
             tracker.update(device.held)
-        return self.runner.placed(tracker.predict(time_s))
+        return self.runner.placed(device.floor.widened(tracker.predict(time_s)))
 
     def room_probabilities(self, device_id: str) -> dict[str, float]:
         """A device's latest probability of each room, where its method has them."""
@@ -102,7 +104,7 @@ class TrackStream:
 
     def _admit(self, device_id: str, readings: Readings, until_s: float) -> tuple[str, Readings]:
         if device_id not in self._devices:
-            self._devices[device_id] = _Device(self.runner.start(device_id))
+            self._devices[device_id] = _Device(self.runner.start(device_id), RadiusFloor(self.runner.site))
         device = self._devices[device_id]
         if readings.time_s.min() <= device.closed_s:
             timely = readings.time_s > device.closed_s
@@ -134,7 +136,9 @@ class TrackStream:
             until_s = np.nextafter(device.held.time_s[0], -np.inf)
         if until_s > -np.inf:
             parts.append(device.tracker.flush(until_s))
-        rows = Rows.concatenate(parts)
+        if len(readings):
+            device.floor.add(readings, self.runner.options.calibration)
+        rows = device.floor.widened(Rows.concatenate(parts))
         if until_s < np.inf:
             device.closed_s = max(device.closed_s, until_s)
         elif len(rows):

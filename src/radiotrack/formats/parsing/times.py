@@ -94,13 +94,7 @@ class TimeReader:
                 raise self._source.error(cause, "Name the column time_ms, time_us or time_ns, or do so in --columns.")
             self.meaning = "epoch " + _FINE_UNITS[float(round(typical / seconds))]
             return
-        first = numbers[:2000]
-        steps = np.diff(np.unique(first))
-        if typical < _RECENT_S[0] and len(steps) >= 5 and (first % 1 == 0).all() and np.median(steps) >= 20:
-            self._source.warn(
-                f"the times were read as seconds, which puts {np.median(steps):,.0f} s between readings. "
-                "If they are milliseconds, name the column time_ms, or do so in --columns."
-            )
+        self._source.assumed_seconds = True
 
     def _are_serial_dates(self, numbers: Floats) -> bool:
         """Days since 1900 and seconds since midnight can both be 45,000. The pace of the readings tells them apart."""
