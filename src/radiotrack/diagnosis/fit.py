@@ -128,14 +128,14 @@ class Problem:
             return np.asarray(self.values(setup)[:, 0].clip(self.spans_m(setup), 3 * self.spans_m(setup)))
         return self.spans_m(setup)
 
-    def fit(self, setup: Setup, start: Fit | None = None, without: Ints | int | None = None) -> Fit:
-        """Search for each position, unless there is a start. Anchors may be left out."""
+    def fit(self, setup: Setup, start: Fit | None = None, without: int | None = None) -> Fit:
+        """Search for each position, unless there is a start. An anchor may be left out."""
         anchor, value = self.snapshots.anchor, self.values(setup)
         margin_m = self.spans_m(setup) * (0.25 if self.kind == Kind.RSSI else 1.0)
         if self.kind == Kind.RANGE:
             margin_m = np.maximum(np.where(self.is_entry, value, 0).max(axis=1), 0.1 * margin_m)
         if without is not None:
-            is_out = (anchor[..., None] == without).any(axis=-1)
+            is_out = anchor == without
             order = np.argsort(is_out | ~self.is_entry, axis=1, kind="stable")
             anchor = np.take_along_axis(np.where(is_out, -1, anchor), order, axis=1)
             value = np.take_along_axis(value, order, axis=1)

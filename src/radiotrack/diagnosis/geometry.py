@@ -76,7 +76,7 @@ def _is_clear(problem: Problem, best: Scored, baseline: Fit, freedom: float) -> 
         if delay > max(5 * own_delay, 0.1 * size_of(problem, baseline)):  # it does without a vast antenna delay
             of_baseline = 1.0
     is_better = over_hardware > CLEARLY or (over_baseline > of_baseline and over_hardware > of_hardware)
-    return is_better and is_close(problem, best.fit)
+    return is_better and over_baseline > min(of_baseline, 2) and is_close(problem, best.fit)
 
 
 def _score(problem: Problem, fit: Fit) -> float:

@@ -150,7 +150,8 @@ def _close_slot(now_s: float, anchors: Floats, links: Floats, device: Floats) ->
                 links[a, _MISSED_S] += min(now_s - start_s, 3 * SLOT_S)
                 # Where others are unheard too, or have come back after a while, walls may be the cause.
                 if links[a, _MISSED_S] >= max(
-                    SILENT_S if known - heard <= 2 else PATIENT_S, 3 * device[_LONGEST_MISS_S]
+                    SILENT_S if known - heard <= 2 and 2 * heard > len(links) - 1 and len(links) <= 8 else PATIENT_S,
+                    3 * device[_LONGEST_MISS_S],
                 ):
                     anchors[a, MISSED_UNTIL] = max(anchors[a, MISSED_UNTIL], start_s)
             continue

@@ -5,11 +5,9 @@ import numpy as np
 from radiotrack.diagnosis.fit import Fit, Problem
 from radiotrack.readings import Kind
 
-POOR_SHARE = 0.08  # of the site's size
-POOR_WIDTHS = 3.0
+LEAST_SHARE, ALWAYS_SHARE = 0.06, 0.2  # of the site's size: never gross below one, always above the other
+CLOSE_WIDTHS, CLOSE_SHARE = 2.5, 0.04
 SHORTEST_M = 2.0  # by which a radio that was never calibrated may read short
-EXPLAINED = 2.7  # offsets lessen the misfit of a scrambled site too, but not so many times
-MOST_OUTVOTED = 3
 PLACE_SHARE = 0.1  # of the site's size: readings that differ by less were taken at one place
 
 
@@ -38,35 +36,29 @@ def distinct_places(problem: Problem) -> int:
 
 
 def is_gross(problem: Problem, fit: Fit) -> bool:
-    """Whether the misfit is a large share of the site, even without the anchors that the others can outvote."""
-    limit = max(POOR_WIDTHS * fit.width, POOR_SHARE * size_of(problem, fit))
-    left_out = np.empty(0, np.int64)
-    for _ in range(min((round(problem.spare.mean()) - 1) // 2, MOST_OUTVOTED)):
-        if fit.misfit <= limit:
-            break
-        suspects = fit.worst_first[:3]
-        if len(left_out):  # beyond one, only those that read long, as on a blocked path
-            suspects = suspects[[np.median(fit.residual[fit.anchor == anchor]) > 0 for anchor in suspects]]
-        trials = [(problem.fit(fit.setup, without=np.append(left_out, anchor)), anchor) for anchor in suspects]
-        if not trials:
-            break
-        fit, anchor = min(trials, key=lambda trial: trial[0].misfit)
-        left_out = np.append(left_out, anchor)
-    return fit.misfit > limit
+    """Whether the misfit is nearer to the site's size than to the noise, even without an anchor that can be outvoted.
+
+    Blocked paths make readings scatter as well as miss. A wrong site makes them miss alone.
+    """
+    size = size_of(problem, fit)
+    limit = float(np.clip(np.sqrt(size * fit.width), LEAST_SHARE * size, max(ALWAYS_SHARE * size, SHORTEST_M)))
+    if fit.misfit <= limit or problem.spare.mean() < 2.5:
+        return fit.misfit > limit
+    return min(problem.fit(fit.setup, without=anchor).misfit for anchor in fit.worst_first[:3]) > 0.8 * limit
 
 
 def is_close(problem: Problem, fit: Fit) -> bool:
-    return fit.misfit < max(POOR_WIDTHS * fit.width, POOR_SHARE / 2 * size_of(problem, fit))
+    return fit.misfit < max(CLOSE_WIDTHS * fit.width, CLOSE_SHARE * size_of(problem, fit))
 
 
 def is_sound_hardware(problem: Problem, fit: Fit, given: Fit) -> bool:
     """Whether anchors' own offsets account for a misfit, and without ranges that read far too short."""
     size, offset = size_of(problem, fit), np.median(fit.setup.offsets[fit.worst_first])
     reads_short = problem.kind == Kind.RANGE and offset < -max(size / 6, SHORTEST_M)
-    return not reads_short and fit.misfit < max(2 * fit.width, POOR_SHARE / 2 * size, given.misfit / EXPLAINED)
+    return not reads_short and fit.misfit < min(given.misfit / 2, max(5 * fit.width, CLOSE_SHARE / 2 * size))
 
 
 def poor_radius_m(problem: Problem, fit: Fit) -> float:
     """The device may be nearly anywhere among the anchors, or as far off as several misfits."""
-    missed_m = 0.0 if problem.kind == Kind.AZIMUTH else 3 * fit.misfit
-    return max(missed_m, 0.7 * float(np.median(problem.spans_m(fit.setup))))
+    anywhere_m = 0.7 * float(np.median(problem.spans_m(fit.setup)))
+    return anywhere_m if problem.kind == Kind.AZIMUTH else float(np.clip(anywhere_m, 3 * fit.misfit, 6 * fit.misfit))

@@ -7,7 +7,7 @@ import numpy as np
 from radiotrack.arrays import Floats, Ints
 from radiotrack.diagnosis.fit import GEOMETRIC_KINDS, Problem, Setup
 from radiotrack.diagnosis.hardware import with_antenna_delay, with_own_errors
-from radiotrack.diagnosis.poor_fit import is_gross, is_sound_hardware, poor_radius_m
+from radiotrack.diagnosis.poor_fit import is_close, is_gross, is_sound_hardware, poor_radius_m
 from radiotrack.diagnosis.sample import Series, corrected
 from radiotrack.diagnosis.snapshots import Snapshots, take_snapshots
 from radiotrack.measurements.kinds import by_kind
@@ -99,7 +99,10 @@ class RadiusFloor:
         if len(problem) < FEWEST_SNAPSHOTS:
             return 0.0
         given = problem.fit(Setup.of(self._site))
-        if not is_gross(problem, given) or (problem.kind == Kind.AZIMUTH and given.misfit < WILDEST_DEG):
+        if self._floors_m[-1]:  # a few places can fit a wrong site fairly well, so only a close fit clears it
+            if is_close(problem, given):
+                return 0.0
+        elif not is_gross(problem, given) or (problem.kind == Kind.AZIMUTH and given.misfit < WILDEST_DEG):
             return 0.0
         if self._hardware and is_sound_hardware(problem, problem.fit(self._hardware), given):
             return 0.0
