@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from radiotrack.errors import InputError
 from radiotrack.formats.log_tables.rows import read_rows
 from radiotrack.formats.logs import read_log
 from radiotrack.readings import Kind
@@ -53,3 +54,8 @@ def test_live_rows_take_angles_and_a_bare_sigma_is_the_distances():
 def test_radians_without_a_unit_are_pointed_out(tmp_path, step, warns):
     log = read(tmp_path, "time,anchor,azimuth\n" + "".join(f"{k},A1,{(k - 15) * step}\n" for k in range(30)))
     assert any("azimuth_rad" in warning for warning in log.warnings) == warns
+
+
+def test_degrees_marked_as_radians_are_refused(tmp_path):
+    with pytest.raises(InputError, match=r"azimuth_rad.*marked as radians.*degrees"):
+        read(tmp_path, "time,anchor,azimuth_rad\n" + "".join(f"{k},A1,{k - 15}\n" for k in range(30)))

@@ -3,11 +3,13 @@
 import runpy
 import sys
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 from radiotrack import kernel_cache
 from radiotrack.cli.app import app
+from radiotrack.models import radio_map_cache
 
 DAMAGES = {
     "empty": lambda data: b"",
@@ -44,6 +46,15 @@ def test_a_damaged_file_is_rebuilt(restart, tmp_path, suffix):
     for how in DAMAGES:
         damage(tmp_path, suffix, how)
         assert [restart(), restart()] == [False, True], how
+
+
+@pytest.mark.parametrize("how", DAMAGES)
+def test_a_damaged_radio_map_is_made_again(tmp_path, monkeypatch, how):
+    monkeypatch.setattr(radio_map_cache, "cache_folder", lambda: tmp_path)
+    radio_map_cache.cached("inputs", lambda: np.ones(1000))
+    assert radio_map_cache.cached("inputs", lambda: np.zeros(1)).sum() == 1000
+    damage(tmp_path, "npz", how)
+    assert radio_map_cache.cached("inputs", lambda: np.full(1000, 2.0)).sum() == 2000
 
 
 def test_without_numbas_private_parts_the_public_cache_serves(restart, tmp_path, monkeypatch):

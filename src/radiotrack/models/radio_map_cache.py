@@ -19,16 +19,17 @@ _MOST_BYTES = 500e6
 
 def cached(inputs: object, make: Callable[[], Floats]) -> Floats:
     """The array made earlier from equal inputs, or a new one. A cache that fails costs only time."""
-    path = cache_folder() / "maps" / f"{hashlib.sha256(_code() + pickle.dumps(inputs)).hexdigest()[:32]}.npy"
-    with suppress(Exception):  # a damaged file can raise nearly anything
-        result = np.load(path)
+    digest = hashlib.sha256(_code() + pickle.dumps(inputs)).hexdigest()[:32]
+    path = cache_folder() / "maps" / f"{digest}.npz"  # a zip file has a checksum
+    with suppress(Exception), path.open("rb") as stored:  # a damaged file can raise nearly anything
+        result = np.load(stored)["map"]
         path.touch()
         return result
     result = make()
     with suppress(OSError):
         path.parent.mkdir(exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            np.save(file, result)
+            np.savez(file, map=result)
         Path(file.name).replace(path)
         _drop_oldest(path.parent)
     return result

@@ -19,6 +19,7 @@ SCALE_M = 1000.0
 EKF_AGILITY_M2PS3 = 0.5  # `ekf` has no acceleration in its state, so it cannot share the others' process noise
 LATE_S = 260.0  # from here on, the realistic scenario has two ranges and three TDOA stations
 AUTO_SHARE = 0.4
+_REPAIRS = " Every hukt and ukt row, printed or not, keeps our repairs of eqs. 34 and 36 and of the recursion for g."
 _PLOTTED = ("hclt", "hkt", "hukt, khf, printed", "hukt, khf, corrected", "ukt, printed", "ukt, corrected")
 
 
@@ -63,6 +64,7 @@ def _experiment(scenario: str, note: str) -> Experiment:
         entries.append(Entry(label, method, {**known, **settings}, plotted=label in _PLOTTED))
     entries.append(Entry("ekf", "ekf", {"agility_m2ps3": EKF_AGILITY_M2PS3}, prepare=partial(_with_sigmas, scenario)))
     metrics = (P67, P90, VELOCITY_RMSE, *((ACCELERATION_RMSE, *_LATE) if scenario == "hybrid-realistic" else ()))
+    note += _REPAIRS
     return Experiment(scenario, metrics, (*entries, *auto_entries(AUTO_SHARE)), note=note)
 
 

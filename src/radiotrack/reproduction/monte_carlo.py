@@ -58,7 +58,8 @@ _ONE = Experiment(
     ),
     sweep=("particles", MEAN_ERROR),
     note="The paper gives about 1 m, in a house of its own. The filters have the exact map and 3,000 particles, unless "
-    "stated. Always answering with the centre of the house scores 4.6 m.",
+    "stated. Always answering with the centre of the house scores 4.6 m. All keep our systematic resampling, "
+    "and our cap of 5 deviations on an error.",
 )
 
 PAPER = Paper(

@@ -35,9 +35,9 @@ def anchor_column(chunk: Chunk, headings: list[Heading], matcher: AnchorMatcher,
     order = {"anchor": 0, "either": 1, None: 1, "device": 2}
     likely.sort(key=lambda column: (order[headings[column].role], -shares[column], headings[column].rank))
     first, *others = likely
-    rival = next((other for other in others if headings[other].role == headings[first].role != "anchor"), None)
-    if rival is not None and shares[rival] > 0.9 * shares[first] and not in_step(chunk, first, rival):
-        raise source.error(f"columns {first + 1} and {rival + 1} both hold the site's anchors", NAME_COLUMNS)
+    second = next((other for other in others if headings[other].role == headings[first].role != "anchor"), None)
+    if second is not None and shares[second] > 0.9 * shares[first] and not in_step(chunk, first, second):
+        raise source.error(f"columns {first + 1} and {second + 1} both hold the site's anchors", NAME_COLUMNS)
     return first
 
 

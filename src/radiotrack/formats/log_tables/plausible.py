@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from radiotrack.arrays import Bools, Floats, Ints
-from radiotrack.measurements.kinds import MEASUREMENTS, by_kind, kinds_in
+from radiotrack.measurements.kinds import MEASUREMENTS, by_kind
 from radiotrack.measurements.units import DEGREE
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Kind
@@ -83,7 +83,7 @@ def wide_fillers(values: Floats, kind: Kind | None) -> list[float]:
     return fillers
 
 
-def seem_radians(kind: Ints, value: Floats) -> bool:
+def seem_radians(values: Floats) -> bool:
     """Whether there are many angles, none beyond one turn in radians, and finer than boards report degrees."""
-    angles = value[np.isin(kind, list(kinds_in(DEGREE))) & np.isfinite(value)]
+    angles = values[np.isfinite(values)]
     return bool(len(angles) >= 10 and np.quantile(np.abs(angles), 0.99) <= 2 * np.pi and (angles % 0.5 != 0).any())

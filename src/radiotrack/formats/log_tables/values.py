@@ -14,11 +14,12 @@ from radiotrack.formats.parsing.headings import heading, kind_named, unit_of_sig
 from radiotrack.formats.parsing.numbers import NumberReader, unit_scale
 from radiotrack.formats.parsing.positions import in_metres, missing_column
 from radiotrack.measurements.kinds import by_kind
-from radiotrack.measurements.units import METRE
+from radiotrack.measurements.units import DEGREE, METRE
 from radiotrack.readings import NO_ANCHOR, Kind
 
 _NO_KIND = -1
 _IS_DISTANCE = np.append(by_kind(lambda each: each.unit is METRE and each.has_anchor), False)  # the last for _NO_KIND
+_IS_ANGLE = np.append(by_kind(lambda each: each.unit is DEGREE), False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +87,10 @@ class ValueReader:
                 parts[-1].sigma[:] = self._sigma_of(sigma, kind, scale)[rows]
             if measure.kind in (None, Kind.RANGE) and not self._sizes_checked and heading(measure.name).unit is None:
                 self._check_size(measure, value[filled & (kind == Kind.RANGE)])
-            if not self._angles_checked and row_units is None and heading(measure.name).unit is None:
-                self._check_angles(measure, kind[rows], value[rows])
+            if (angles := rows[_IS_ANGLE[kind[rows]]]).size and not self._angles_checked:
+                self._check_angles(
+                    measure, value[angles], np.broadcast_to(scale, len(chunk))[angles], row_units is None
+                )
         if not layout.measures and layout.kind is not None and unused.any():
             raise missing_column(layout.names, "value", "Only a position needs none.", self._source)
         if layout.measures and not layout.is_wide:
@@ -200,8 +203,11 @@ class ValueReader:
                 raise self._source.error(cause, remedy)
             self._source.warn(f"{cause}. They were read as metres. {remedy}")
 
-    def _check_angles(self, measure: Measure, kind: Ints, value: Floats) -> None:
-        if measure.kind not in (Kind.RSSI, Kind.RANGE) and seem_radians(kind, value):
+    def _check_angles(self, measure: Measure, angles_deg: Floats, scale: Floats, no_unit_column: bool) -> None:
+        if (scale > 1).any() and np.mean(np.abs(angles_deg[scale > 1]) > 361) > 0.1:
+            cause = f"the angles in {quoted(measure.name)} are marked as radians, and many exceed a whole turn"
+            raise self._source.error(cause, "If they are degrees, write deg for rad, or do so in --columns.")
+        if no_unit_column and heading(measure.name).unit is None and seem_radians(angles_deg):
             self._angles_checked = True
             stem = "value" if measure.kind is None else measure.kind.name.lower()
             self._source.warn(

@@ -81,10 +81,10 @@ class NumberReader:
         digits, units = _split_off_unit(cells)
         self._learn(digits)
         for mark in ".,":
-            doubtful = digits.str.contains(_either_way(mark))
+            ambiguous = digits.str.contains(_either_way(mark))
             grouped = digits.str.contains(_grouped(mark))
-            if doubtful.any() and not self._groups(mark, chunk, column, int(rows[doubtful.arg_max() or 0]), name):
-                grouped &= ~doubtful
+            if ambiguous.any() and not self._groups(mark, chunk, column, int(rows[ambiguous.arg_max() or 0]), name):
+                grouped &= ~ambiguous
             digits = digits.str.replace_all(mark, "", literal=True).zip_with(grouped.fill_null(False), digits)
         numbers = digits.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
         factor = np.broadcast_to(scale, len(chunk))[rows]

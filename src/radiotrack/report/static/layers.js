@@ -118,6 +118,8 @@ export function drawAnchors(painter, anchors, statuses, chosen) {
       const [turn, reach] = [(anchor.yaw * Math.PI) / 180, 3 * size];
       const facing = [[x, y], [x + reach * Math.cos(turn), y + reach * Math.sin(turn)]];
       painter.trace([facing]).stroke({ color: colorOf(anchor), width: 2.5 });
+      const [left, top] = [view.toX(facing[1][0]), view.toY(facing[1][1])];
+      painter.reserve(left - 2, top - 2, left + 2, top + 2);
     }
     if (anchor.id === chosen) painter.circles([[x, y]], 12).stroke({ color: colorOf(anchor), width: 1.5 });
     painter.trace(
