@@ -1,8 +1,13 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+# Home Assistant's newest release needs a newer Python than radiotrack does.
+HOME_ASSISTANT_PYTHON ?= $(firstword $(foreach name,python3.15 python3.14 python3.13,$(shell command -v $(name))) $(PYTHON))
+HOME_ASSISTANT := .cache/home-assistant
+# Bounds checks turn a kernel's stray index into an error. They change the compiled code, hence a cache of its own.
+TEST_ENV := NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.cache/tests OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-oldest lint live bench check-install
+.PHONY: demo test test-oldest test-home-assistant lint live bench check-install
 
 demo: $(VENV)/has-core
 	$(BIN)/radiotrack demo
@@ -11,10 +16,12 @@ live: $(VENV)/has-live
 	$(BIN)/radiotrack demo
 	$(BIN)/radiotrack serve --site radiotrack-demo/site.yaml --replay radiotrack-demo/log.csv
 
-# Bounds checks turn a kernel's stray index into an error. They change the compiled code, hence a cache of its own.
 test: lint
-	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.cache/tests OPENBLAS_NUM_THREADS=1 \
-		$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope $(PYTEST_ARGS)
+	$(TEST_ENV) $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadscope $(PYTEST_ARGS)
+
+# The integration and the entities in a real Home Assistant, with Mosquitto and the service.
+test-home-assistant: $(HOME_ASSISTANT)/installed $(VENV)/has-dev
+	$(TEST_ENV) RADIOTRACK_PYTHON=$(abspath $(BIN)/python) $(HOME_ASSISTANT)/bin/pytest tests/home_assistant
 
 # The same tests with every dependency at its lower bound.
 test-oldest:
@@ -48,4 +55,14 @@ $(VENV)/has-core: pyproject.toml | $(BIN)/pip
 $(VENV)/has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	$(BIN)/python -m compileall -q src
+	touch $@
+
+$(HOME_ASSISTANT)/installed: tests/home_assistant/requirements.py
+	@$(HOME_ASSISTANT_PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 13) and \
+		"Home Assistant needs Python 3.13 or newer. Name one: make test-home-assistant HOME_ASSISTANT_PYTHON=PATH")'
+	$(HOME_ASSISTANT_PYTHON) -m venv --clear $(HOME_ASSISTANT)
+	$(HOME_ASSISTANT)/bin/pip install --quiet uv
+	$(HOME_ASSISTANT)/bin/uv pip install --quiet --python $(HOME_ASSISTANT) 'homeassistant>=2025.4' httpx pytest
+	$(HOME_ASSISTANT)/bin/python $< >$(HOME_ASSISTANT)/requirements.txt
+	$(HOME_ASSISTANT)/bin/uv pip install --quiet --python $(HOME_ASSISTANT) -r $(HOME_ASSISTANT)/requirements.txt
 	touch $@

@@ -11,6 +11,8 @@ from hypothesis import settings
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 
+collect_ignore = ["home_assistant"]  # which `make test-home-assistant` runs in a venv of its own
+
 
 @pytest.fixture(scope="session")
 def real_data():
