@@ -97,3 +97,59 @@ def test_a_device_left_at_home_by_a_run_without_a_store_times_out(bench):
     bench.wait(20, 20)
     rooms = {topic: payload for topic, payload in due(bench).items() if topic.endswith("/room")}
     assert rooms == {"radiotrack/devices/gone/room": "not_home"}
+
+
+def test_where_and_when_a_device_was_last_heard_outlive_its_leaving_and_its_history(open_bench, config, tmp_path):
+    bench = open_bench(config, tmp_path / "live.db", retention_days=1)
+    bench.stay(GAME_ROOM, 5)
+    due(bench)
+    bench.stay(GAME_ROOM, 5)
+    assert f"{TOPIC}/last_seen" not in due(bench)
+    bench.wait(130, 10)
+    assert due(bench)[f"{TOPIC}/last_seen"] == "2027-01-15T08:00:09+00:00"
+    bench.wait(3 * 86400, 86400)
+    bench.close()
+    again = open_bench(config, tmp_path / "live.db", bench.now_s)
+    assert again.store.last_row("keys:blue") is None
+    messages = due(again)
+    states = [messages[f"{TOPIC}/{leaf}"] for leaf in ("room", "last_room", "last_seen")]
+    assert states == ["not_home", "Game Room", "2027-01-15T08:00:09+00:00"]
+
+
+def test_rooms_count_their_devices_and_a_zone_counts_for_its_room_too(open_bench, tmp_path):
+    zone = "      - {name: Table, points: [[0, 0], [4, 0], [4, 4], [0, 4]]}\nnodes:"
+    bench = open_bench(write_config(tmp_path, CONFIG.replace("nodes:", zone)))
+    bench.stay(KITCHEN, 5)
+    bench.stay(KITCHEN, 5, "phone:1")
+    messages, rooms = due(bench), [f"radiotrack/rooms/{slug(room)}" for room in ("Table", "Kitchen", "Game Room")]
+    states = [(messages[f"{room}/occupancy"], messages[f"{room}/count"]) for room in rooms]
+    assert states == [("ON", "2"), ("ON", "2"), ("OFF", "0")]
+    attributes = json.loads(messages[f"{TOPIC}/attributes"])
+    assert (messages[f"{TOPIC}/room"], attributes["zone"], attributes["room"]) == ("Table", "Table", "Kitchen")
+    bench.wait(130, 10)
+    assert due(bench)[f"{rooms[1]}/occupancy"] == "OFF"
+
+
+def test_a_receivers_health_is_published_but_not_before_it_could_have_been_heard(bench):
+    hall, desk = (f"radiotrack/receivers/{name}/health" for name in ("hall", "desk"))
+    bench.hear([("espresense/devices/keys:blue/hall", '{"rssi": -70}')])
+    messages = due(bench)
+    assert (messages[hall], desk in messages) == ("ok", False)
+    bench.hear([("espresense/rooms/hall/status", "offline")])
+    bench.wait(35, 5)
+    messages = due(bench)
+    assert (messages[hall], messages[desk]) == ("silent", "unheard")
+
+
+def test_a_restart_without_a_store_empties_no_room_and_removes_those_that_are_gone(bench, open_bench, tmp_path):
+    bench.stay(KITCHEN, 5)
+    retained, again = due(bench), open_bench(write_config(tmp_path, CONFIG.replace("Game Room", "Den")))
+    for topic, payload in [*retained.items(), ("radiotrack/devices/odd/attributes", "[1]")]:
+        again.service.home_assistant.found_retained(topic, payload.encode(), again.now_s)
+    messages = due(again)
+    assert messages[f"radiotrack/rooms/{slug('Kitchen')}/occupancy"] == "ON"
+    assert {topic for topic in messages if not messages[topic]} == {t for t in retained if slug("Game Room") in t}
+    again.wait(125, 25)
+    messages = due(again)
+    assert messages[f"radiotrack/rooms/{slug('Kitchen')}/occupancy"] == "OFF"
+    assert json.loads(messages[f"{TOPIC}/attributes"])["latitude"] is None

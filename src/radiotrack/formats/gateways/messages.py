@@ -87,7 +87,9 @@ def checked_rssi(rssi: object) -> float:
 
 def _from_espresense(receiver: str, device: str, message: dict[str, Any]) -> Advert:
     # Version 4 subtracts an adjustment, which the companion may change at any moment.
-    rssi_dbm = checked_rssi(message.get("rssi")) + _decibels(message.get("rxAdj", 0))
+    rssi_dbm = checked_rssi(message.get("rssi"))
+    if "rxAdj" in message:
+        rssi_dbm = round(rssi_dbm + _decibels(message["rxAdj"]), 6)  # without the sum's rounding error
     is_mean = "rxAdj" in message and not rssi_dbm.is_integer()  # a whole number is most often a single advert
     return Advert(receiver, device, rssi_dbm, _name(message), WINDOW_S if is_mean else None)
 
