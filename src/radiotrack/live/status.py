@@ -9,32 +9,14 @@ from radiotrack.live.ordering import LATE_WINDOW_S
 from radiotrack.live.roster import MAX_DEVICES
 from radiotrack.live.service import ROWS_TOPIC, Service
 
-HEARING_S = 30.0  # an anchor that heard anything at all within this time works
 BUSY_S = 3.0
+UNREPORTED_S = 60.0
 NAMED = 6
 SHOWN_ROOMS = 4
 
 
 def anchor_health(service: Service) -> list[dict[str, Any]]:
-    now_s, calibration, anchors = service.clock(), service.engine.calibration, []
-    for health in service.engine.health():
-        status, detail = str(health.status), health.detail
-        if health.anchor in service.gateways.offline:
-            status, detail = "silent", "is offline, says the broker. Check its power and Wi-Fi."
-        elif status != "frozen" and now_s - service.gateways.heard_s.get(health.anchor, 0) < HEARING_S:
-            status, detail = "ok", ""
-        if status == "ok" and calibration and health.anchor in calibration.verdicts:
-            detail = calibration.verdicts[health.anchor].detail
-        anchors.append(
-            {
-                "anchor": health.anchor,
-                "status": status,
-                "readings": health.readings,
-                "last_heard": health.last_heard_s,
-                "detail": detail,
-            }
-        )
-    return anchors
+    return service.anchor_health()
 
 
 def page_status(service: Service) -> dict[str, Any]:
@@ -56,7 +38,7 @@ def page_status(service: Service) -> dict[str, Any]:
     return {
         "notices": list(notices(service)),
         "devices": devices,
-        "anchors": anchor_health(service),
+        "anchors": service.anchor_health(),
         "unassigned": [
             {**entry, "offer": {key: getattr(heard[entry["anchor"]], key) for key in ("name", "room", "floor")}}
             for entry in unassigned_receivers(service)
@@ -81,6 +63,8 @@ def notices(service: Service) -> Iterator[str]:
     yield from _site_notices(service)
     if link and not link.connected:
         yield f"No broker: {link.broker} is not connected ({link.problem}). The service keeps trying."
+    elif link and link.refused:
+        yield link.refusal
     elif is_empty and not (service.received.total() or service.replay_state or service.heard.devices()):
         if not link:
             yield "No broker is set. Start with --mqtt mqtt://HOST, or POST readings to /api/readings."
@@ -106,6 +90,8 @@ def notices(service: Service) -> Iterator[str]:
         yield failing
     if service.store.problem:
         yield f"History is being lost, because {service.store.problem}. Free some disk space."
+    if (kept_s := service.clock() - service.store.trimmed_to_s) < service.settings.retention_s:
+        yield f"The store is at its size limit, so it holds {kept_s / 86400:.2g} days. For more, raise --max-store."
     if engine.counts["late"] > engine.counts["used"] / 20:
         yield f"{engine.counts['late']:,} readings came over {LATE_WINDOW_S:g} s late. Check the senders' clocks."
     if engine.counts["crowded_out"]:
@@ -114,7 +100,19 @@ def notices(service: Service) -> Iterator[str]:
         yield f"Home Assistant is told of only {MAX_UNLISTED} devices that no filter lists. Choose them with --device."
     if service.replay_state == "finished":
         yield "The replay has ended. Open History to play it back."
+    yield from _scanner_notices(service)
+    yield from (f"Warning: {warning}" for warning in engine.warnings())
     yield from (*service.site.warnings, *service.settings.warnings)
+
+
+def _scanner_notices(service: Service) -> Iterator[str]:
+    scanners = service.scanners
+    if scanners.problem:
+        yield f"Home Assistant's receivers and devices could not be added: {scanners.problem}"
+    if scanners.reported_s is not None and not service.link:
+        yield "Home Assistant gets its entities by MQTT, and no broker is set. Start with --mqtt mqtt://HOST."
+    if scanners.reported_s is not None and (silent_s := service.clock() - scanners.reported_s) > UNREPORTED_S:
+        yield f"Home Assistant has sent nothing for {silent_s / 60:.0f} min. Check its radiotrack integration."
 
 
 def _site_notices(service: Service) -> Iterator[str]:

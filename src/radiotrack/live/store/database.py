@@ -39,7 +39,7 @@ class Store:
     def __init__(self, path: Path | None, *, read_only: bool = False) -> None:
         self.path = path
         self.problem = ""  # why a write last failed, unless readings have been stored since
-        self.trimmed_to_s: float | None = None  # the size limit has deleted what was received up to this time
+        self.trimmed_to_s = -math.inf  # the size limit has deleted what was received up to this time
         self._read_only = read_only
         self._lock = threading.RLock()
         self._resources = ExitStack()

@@ -33,6 +33,7 @@ from radiotrack.live.web import schemas
 from radiotrack.live.web.feed import MAX_LISTENERS
 from radiotrack.live.web.guard import Access, Guard
 from radiotrack.live.web.metrics import metrics_registry
+from radiotrack.live.web.scanner_routes import scanner_router
 from radiotrack.live.web.setup_routes import setup_router
 from radiotrack.report.page import STATIC_FOLDER
 
@@ -64,7 +65,13 @@ def build_app(service: Service, access: Access) -> FastAPI:
         "dependencies": [Security(HTTPBearer(auto_error=False))],
         "responses": {"4XX": {"model": schemas.Problem}, 503: {"model": schemas.Problem}},
     }
-    for router in (_tracking(service), _survey(service), _operation(service), setup_router(service)):
+    for router in (
+        _tracking(service),
+        _survey(service),
+        _operation(service),
+        setup_router(service),
+        scanner_router(service),
+    ):
         app.include_router(router, **guarded)
 
     @app.get("/healthz")
