@@ -52,6 +52,7 @@ class Presence:
         learnt = learnt or {}
         self.heard_s = heard_s
         self.listening_s = -math.inf  # silence before this time says nothing, since nobody was listening
+        self.ignored: tuple[float, set[str | None]] = (-math.inf, set())  # when only frozen anchors last reported it
         self.rhythm_s = AWAY_S  # the timeout that suits the device
         self._gaps_s = deque[float](learnt.get("gaps", ()), KEPT_GAPS)
         self._spell_s: float = learnt.get("spell", heard_s)  # when it was first heard after the last gap
@@ -87,6 +88,7 @@ class Presence:
         if not is_live and not self._is_steady():
             fresh_s = (link.since_s if link.is_frozen else link.last_s for link in links.values())
             self.heard_s = min(self.heard_s, max(self._sure_s, *fresh_s))
+            self.ignored = received_s, {record.anchor for record in records}
             return False
         if received_s - self.heard_s > BRIEF_S:
             self._note_gap(received_s)

@@ -208,7 +208,7 @@ class Store:
             if shrinks := free_bytes > min(KEPT_FREE_BYTES, 0.02 * limit_bytes):
                 self._db.shrink(FREED_PAGES)
             if deleted or shrinks:
-                self._db.run("PRAGMA wal_checkpoint(PASSIVE)")
+                self._db.run(f"PRAGMA wal_checkpoint({'TRUNCATE' if shrinks else 'PASSIVE'})")
             if self._unpacked.is_older(now_s, min(BLOCK_S, retention_s / 10)):
                 self.pack()
             return deleted == DELETED_BLOCKS or shrinks
