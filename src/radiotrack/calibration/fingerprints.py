@@ -64,7 +64,10 @@ def taught_room(windows: Windows, anchor_ids: Sequence[str], floor_db: float) ->
         usual_db = _mean(level_db[group.rows])
         own_db = np.where(~heard & (usual_db > floor_db + IN_REACH_DB) & (heard.mean(axis=0) >= 0.5), usual_db, own_db)
         mean_db, spread_db = (
-            {anchor_ids[anchor]: round(float(column[anchor]), 1) for anchor in np.flatnonzero(heard.any(axis=0))}
+            {
+                anchor_ids[anchor]: round(float(column[anchor]), 1)
+                for anchor in np.flatnonzero(heard.any(axis=0)).tolist()
+            }
             for column in (own_db.mean(axis=0), own_db.std(axis=0))
         )
         prints.append(Fingerprint(round(float(windows.seconds[group.rows].sum()), 2), mean_db, spread_db))

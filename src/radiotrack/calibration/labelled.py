@@ -53,7 +53,7 @@ def fit_with_rooms(
 
 
 def _lessons(surveys: Sequence[Survey], logs: Logs) -> tuple[list[Lesson], list[str]]:
-    lessons, warnings = [], []
+    lessons, warnings = list[Lesson](), list[str]()
     for number, survey in enumerate(surveys):
         if survey.rooms:
             own = lessons_from_survey(survey, f"survey {number}")

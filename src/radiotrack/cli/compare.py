@@ -1,7 +1,6 @@
 """`radiotrack compare`."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,10 +11,21 @@ from radiotrack.cli.options import AsJson, CalibrationFile, Height, Seed, SiteFi
 from radiotrack.cli.output import say, warn
 from radiotrack.cli.progress import progress
 from radiotrack.cli.reading import reading_flags
+from radiotrack.cli.room_tables import confusion_table
 from radiotrack.formats.options import ReadOptions
 
 if TYPE_CHECKING:
     from radiotrack.pipeline.compare import Standing
+
+_COLUMNS = {
+    "rmse": ("rmse (m)", ",.3f"),
+    "median": ("median", ",.3f"),
+    "p95": ("p95", ",.3f"),
+    "inside_radius95": ("in radius95", ".0%"),
+    "right_room": ("right room", ".1%"),
+    "changes_per_hour": ("changes/h", ".0f"),
+    "points": ("points", ","),
+}
 
 
 @reading_flags
@@ -30,7 +40,7 @@ def command(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Rank every method that fits a log by its error against the truth."""
+    """Rank every method that fits a log by its error, or its share of right rooms, against the truth."""
     from radiotrack.api.arguments import open_calibration, open_site
     from radiotrack.formats.logs import read_log
     from radiotrack.formats.truth import read_truth
@@ -47,29 +57,28 @@ def command(
     if as_json:
         print(json.dumps([_record(standing) for standing in comparison.standings], indent=2))
         return
-    rows = []
+    best, rows = comparison.standings[0], []
+    keys = [key for key in _COLUMNS if key in best.evaluation.known()]
     for mode in ("causal", "smoothed"):
-        rows.append([mode.capitalize(), "rmse (m)", "median", "p95", "in radius95", "points", "seconds"])
-        rows += [_cells(standing) for standing in comparison.standings if standing.mode == mode] + [[""] * 7]
+        rows.append([mode.capitalize(), *(_COLUMNS[key][0] for key in keys), "seconds"])
+        rows += [_cells(standing, keys) for standing in comparison.standings if standing.mode == mode]
+        rows.append([""] * (len(keys) + 2))
     print(aligned(rows[:-1]))
+    if best.evaluation.confusion is not None:
+        print(f"\nThe truth has {best.evaluation.truth_changes_per_hour:.0f} changes an hour.")
+        print(f"Rooms by {best.method} ({best.mode}):\n{confusion_table(best.evaluation.confusion)}")
 
 
 def _record(standing: "Standing") -> dict[str, object]:
     return {
         "method": standing.method,
         "mode": standing.mode,
-        **asdict(standing.evaluation),
+        **standing.evaluation.known(),
         "seconds": standing.seconds,
     }
 
 
-def _cells(standing: "Standing") -> list[str]:
-    found = standing.evaluation
-    errors = (f"{error_m:,.3f}" for error_m in (found.rmse, found.median, found.p95))
-    return [
-        f"  {standing.method}",
-        *errors,
-        f"{found.inside_radius95:.0%}",
-        f"{found.points:,}",
-        f"{standing.seconds:.3f}",
-    ]
+def _cells(standing: "Standing", keys: list[str]) -> list[str]:
+    figures = standing.evaluation.known()
+    cells = (format(figures[key], _COLUMNS[key][1]) if key in figures else "" for key in keys)
+    return [f"  {standing.method}", *cells, f"{standing.seconds:.3f}"]

@@ -1,7 +1,6 @@
 """`radiotrack evaluate`."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +9,7 @@ import typer
 from radiotrack.cli.options import AsJson
 from radiotrack.cli.output import warn
 from radiotrack.cli.reading import reading_flags
+from radiotrack.cli.room_tables import confusion_table
 from radiotrack.formats.options import ReadOptions
 
 
@@ -23,7 +23,7 @@ def command(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Measure a track's error against the truth."""
+    """Measure a track's error and its share of right rooms against the truth."""
     from radiotrack.evaluation import score
     from radiotrack.formats.track_files import read_track_and_truth
 
@@ -31,9 +31,20 @@ def command(
     warn(true_path.warnings)
     result = score(tracks, true_path)
     if as_json:
-        print(json.dumps(asdict(result), indent=2))
+        print(json.dumps(result.known(), indent=2))
         return
-    print(f"{'points':<17}{result.points:,} of {result.truth_points:,} truth times have a row within a second")
-    for name in ("rmse", "mean", "median", "p67", "p90", "p95"):
-        print(f"{name:<17}{getattr(result, name):.3f} m")
-    print(f"{'inside radius95':<17}{result.inside_radius95:.1%}")
+    if result.rmse is not None:
+        print(f"{'points':<17}{result.points:,} of {result.truth_points:,} truth times have a row within a second")
+        for name in ("rmse", "mean", "median", "p67", "p90", "p95"):
+            print(f"{name:<17}{getattr(result, name):.3f} m")
+        print(f"{'inside radius95':<17}{result.inside_radius95:.1%}")
+    else:
+        print(f"{'points':<17}{result.points:,} of {result.truth_points:,} labelled seconds come after a row")
+    if result.confusion is not None:
+        print(f"{'right room':<17}{result.right_room:.1%}")
+        if result.room_probability is not None:
+            print(f"{'mean probability':<17}{result.room_probability:.1%}")
+        print(
+            f"{'changes an hour':<17}{result.changes_per_hour:.0f}, against {result.truth_changes_per_hour:.0f} true ones"
+        )
+        print(f"\n{confusion_table(result.confusion)}")

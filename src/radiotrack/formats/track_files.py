@@ -10,8 +10,8 @@ from typing import Unpack
 import numpy as np
 import polars as pl
 
-from radiotrack.arrays import Floats
 from radiotrack.errors import InputError
+from radiotrack.evaluation import Track
 from radiotrack.formats.atomic import check_writable, refuse_overwrite
 from radiotrack.formats.ids import DEFAULT_DEVICE, folded
 from radiotrack.formats.options import ReadOptions
@@ -49,13 +49,22 @@ def open_track_writer(path: Output) -> AbstractContextManager[Write]:
 
 def read_track_and_truth(
     track: Source, truth: Source, **options: Unpack[ReadOptions]
-) -> tuple[dict[str, tuple[Floats, Floats, Floats]], Truth]:
-    """Each device's sorted times, positions and radii, and the truth in the same metres and with the same ids."""
+) -> tuple[dict[str, Track], Truth]:
+    """Each device's track, and the truth in the same metres and with the same ids."""
     rows, true_rows = read_timed_positions(track, "track", options), read_timed_positions(truth, "truth", options)
-    if "radius95" not in rows.values:
-        raise rows.source.error("there is no radius95 column, so this is not a track", "Give the track first.")
+    if "radius95" not in rows.values and "room_probability" not in rows.values:
+        raise rows.source.error(
+            "there is no radius95 column and no room_probability, so this is not a track", "Give the track first."
+        )
     frame = None
-    if "x" not in rows.values or "x" not in true_rows.values:
+    if not (rows.has_positions and true_rows.has_positions and "radius95" in rows.values):
+        if rows.rooms and true_rows.rooms:  # only rooms can be compared
+            true_rows.values.clear()
+        elif true_rows.has_positions and "x" not in true_rows.values:
+            frame = GeoFrame.centred_on(true_rows.values["lat"], true_rows.values["lon"])
+        rows.values.update(dict.fromkeys(("x", "y", "radius95"), np.full(len(rows.time_s), np.nan)))
+        rows.values.pop("lat", None)
+    elif "x" not in rows.values or "x" not in true_rows.values:
         for each, other in ((rows, true_rows), (true_rows, rows)):
             if "lat" not in each.values or np.isnan(each.values["lat"] + each.values["lon"]).any():
                 cause = f"it lacks the latitude and longitude that {other.source.name} is in"
@@ -64,8 +73,10 @@ def read_track_and_truth(
         frame = GeoFrame.centred_on(true_rows.values["lat"], true_rows.values["lon"])
     xy_m, ids = in_metres(rows.values, frame, rows.source)[:, :2], rows.device_ids or (DEFAULT_DEVICE,)
     order = np.lexsort((rows.time_s, rows.device))
+    rooms = np.array(rows.rooms, object) if rows.rooms else None
+    columns = (rows.time_s, xy_m, rows.values["radius95"], rooms, rows.values.get("room_probability"))
     tracks = {
-        ids[rows.device[own[0]]]: (rows.time_s[own], xy_m[own], rows.values["radius95"][own])
+        ids[rows.device[own[0]]]: Track(*(None if column is None else column[own] for column in columns))  # type: ignore[arg-type]
         for own in np.split(order, np.flatnonzero(np.diff(rows.device[order])) + 1)
     }
     true_path, spellings = as_truth(true_rows, frame), {folded(name): name for name in ids}
@@ -79,16 +90,16 @@ def _no_frame(path: Output) -> InputError:
 
 @contextmanager
 def _geojson(path: Path) -> Iterator[Write]:
-    """A point for each row, in the site's metres where it has no geographic frame."""
+    """A point for each row, in the site's metres where it has no geographic frame. A room has no geometry."""
     with path.open("w", encoding="utf-8", newline="") as stream:
         stream.write('{"type":"FeatureCollection","features":[')
         separator = "\n"
 
         def write(table: pl.DataFrame) -> None:
             nonlocal separator
+            point = pl.concat_list("lon", "lat") if "lat" in table.columns else pl.concat_list("x", "y")
+            geometry = pl.struct(type=pl.lit("Point"), coordinates=point) if "x" in table.columns else pl.lit(None)
             for part in with_iso_times(table).iter_slices(100_000):
-                point = pl.concat_list("lon", "lat") if "lat" in part.columns else pl.concat_list("x", "y")
-                geometry = pl.struct(type=pl.lit("Point"), coordinates=point)
                 features = part.select(type=pl.lit("Feature"), geometry=geometry, properties=pl.struct(pl.all()))
                 stream.write(separator + features.write_ndjson().rstrip("\n").replace("\n", ",\n"))
                 separator = ",\n"

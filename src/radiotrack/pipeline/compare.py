@@ -8,13 +8,14 @@ from typing import Literal
 import numpy as np
 
 from radiotrack.errors import InputError
-from radiotrack.evaluation import Evaluation, score
+from radiotrack.evaluation import Evaluation, Track, score
 from radiotrack.methods.registry import METHOD_NAMES, find_method
 from radiotrack.models.calibration import Calibration
 from radiotrack.pipeline.batch import track_log
 from radiotrack.pipeline.result import Options
 from radiotrack.readings import Log, Truth
 from radiotrack.site.site import Site
+from radiotrack.tracks import Rows
 
 WARM_UP_READINGS = 200
 
@@ -29,7 +30,7 @@ class Standing:
 
 @dataclass(frozen=True)
 class Comparison:
-    standings: tuple[Standing, ...]  # the causal ones, then the smoothed ones, each by rising RMSE
+    standings: tuple[Standing, ...]  # the causal ones, then the smoothed ones, each by rising RMSE or else wrong rooms
     warnings: tuple[str, ...]  # of the site, the log and the default method
     notes: tuple[str, ...]  # on methods that were left out, or used only a part of the log
 
@@ -45,6 +46,7 @@ def compare_methods(
     """Every method has its default settings. Only those with a smoother are ranked among the smoothed."""
     kinds = log.readings.kinds()
     names = [name for name in METHOD_NAMES if name == "auto" or find_method(name).kinds & kinds]
+    names = [name for name in names if site.has_positions or not find_method(name).needs_positions]
     runs = [(name, causal) for name in names for causal in (True, False) if causal or find_method(name).smooths]
     standings, warnings, remarks = [], list[str](), {}
     for done, (name, causal) in enumerate(runs):
@@ -61,7 +63,7 @@ def compare_methods(
                 remarks[name] = f"did not use the {' or '.join(kind.name.lower() for kind in sorted(unused))} readings."
         if progress:
             progress((done + 1) / len(runs))
-    standings.sort(key=lambda each: (each.mode, each.evaluation.rmse))
+    standings.sort(key=lambda each: (each.mode, each.evaluation.rmse or 0.0, -(each.evaluation.right_room or 0.0)))
     notes = [
         f"{', '.join(name for name in remarks if remarks[name] == text)}: {text}"
         for text in dict.fromkeys(remarks.values())
@@ -76,10 +78,16 @@ def _run(log: Log, site: Site, truth: Truth, options: Options) -> tuple[Standing
     began_s = time.perf_counter()
     result = track_log(log, site, options)
     seconds = time.perf_counter() - began_s
-    tracks = {name: (rows.time_s, rows.position_m, rows.radius95_m) for name, rows in result.rows.items()}
+    tracks = {name: _track(rows, result.site) for name, rows in result.rows.items()}
     if not any(map(len, result.rows.values())):
         raise InputError(f"{options.method} found no position", " ".join(result.warnings))
     evaluation = score(tracks, truth)
-    if not np.isfinite(evaluation.rmse):
+    if not np.isfinite(evaluation.rmse or 0.0):
         raise InputError("its track is not finite")
     return Standing(options.method, "causal" if options.causal else "smoothed", evaluation, seconds), result.warnings
+
+
+def _track(rows: Rows, site: Site) -> Track:
+    rooms = None if rows.room is None else np.array([*site.room_names, ""], object)[rows.room]
+    probability = None if rooms is None or rows.room_probability is None else (rooms != "") * rows.room_probability
+    return Track(rows.time_s, rows.position_m, rows.radius95_m, rooms, probability)

@@ -1,6 +1,7 @@
 """Track rows as the table that users get."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -20,7 +21,7 @@ def track_table(rows_by_device: Mapping[str, Rows], site: Site, clock: Clock = "
         order = np.argsort(rows.time_s, kind="stable")
         rows, device = rows[order], device[order]
     x, y, z = rows.position_m.T
-    columns = {"time": time_column(rows.time_s, clock), "device": names_at(ids, device)}
+    columns: dict[str, Any] = {"time": time_column(rows.time_s, clock), "device": names_at(ids, device)}
     if site.has_positions:
         vx, vy = rows.velocity_mps.T
         columns |= {"x": x, "y": y, "z": z, "vx": vx, "vy": vy, "radius95": rows.radius95_m}

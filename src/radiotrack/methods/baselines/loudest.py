@@ -37,7 +37,7 @@ class LoudestTracker:
         nearest_m = np.where(apart_m > 0, apart_m, np.inf).min(axis=1, initial=np.inf)
         self._variance_m2 = np.where(np.isfinite(nearest_m), nearest_m / 2, 5.0) ** 2
         self._open, self._last = OpenStep(len(site.anchor_ids)), Rows.empty()
-        self._recent = (np.empty(0), np.empty(0, np.int64), np.empty(0))  # times, anchors and values in the window
+        self._recent: tuple[np.ndarray, ...] = (np.empty(0), np.empty(0, np.int64), np.empty(0))  # the window's
 
     def update(self, readings: Readings) -> Rows:
         self._open.add(readings[self._usable[readings.anchor]])
@@ -74,7 +74,7 @@ class LoudestTracker:
         return Findings()
 
     def _loudest(self, steps: Steps) -> tuple[Ints, Floats]:
-        new = (np.repeat(steps.time_s, np.diff(steps.start)), steps.anchor, steps.value_db)
+        new: tuple[np.ndarray, ...] = (np.repeat(steps.time_s, np.diff(steps.start)), steps.anchor, steps.value_db)
         time_s, anchor, value_db = map(np.concatenate, zip(self._recent, new, strict=True))
         loudest, probability = np.empty(len(steps.time_s), np.int64), np.empty(len(steps.time_s))
         _find_loudest(time_s, anchor, value_db, steps.time_s, self._window_s, self._room, loudest, probability)

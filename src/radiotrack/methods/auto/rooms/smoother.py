@@ -31,7 +31,7 @@ def smooth_steps(spots: Spots, constants: Constants, belief: Belief, steps: Step
         shares, history = np.empty((size + len(ahead.time_s), states)), new_history(size + len(ahead.time_s), states)
         filter_steps(spots, constants, belief, own, False, shares, history)
         if len(ahead.time_s):
-            later = History(*(column[size:] for column in history))
+            later = History._make(column[size:] for column in history)
             filter_steps(spots, constants, copy.deepcopy(belief), ahead, False, shares[size:], later)
         pass_backwards(spots, history, shares)
         parts.append(shares[:size])

@@ -30,7 +30,7 @@ class SpotList:
     def concatenate(cls, parts: Sequence["SpotList"]) -> "SpotList":
         return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
-    def __getitem__(self, spots: np.ndarray) -> "SpotList":
+    def __getitem__(self, spots: np.ndarray | slice) -> "SpotList":
         return SpotList(*(column[spots] for column in vars(self).values()))
 
 

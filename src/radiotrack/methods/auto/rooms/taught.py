@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from radiotrack.arrays import Floats, Ints
+from radiotrack.arrays import Bools, Floats, Ints
 from radiotrack.methods.auto.rooms.spots import ELSEWHERE_DB, NAMED_DEVIATION_DB, SpotList
 from radiotrack.models.calibration import RoomFit, TaughtRoom
 from radiotrack.site.site import Site
@@ -62,7 +62,7 @@ def _pooled(spots: SpotList, further_db: float) -> SpotList:
     return SpotList(spots.state[:1], np.ones(1), mean_db[None], np.sqrt(variance_db2 + further_db**2)[None])
 
 
-def _offsets_db(expected: SpotList, taught: SpotList, known: Floats, floor_db: float) -> Floats:
+def _offsets_db(expected: SpotList, taught: SpotList, known: Bools, floor_db: float) -> Floats:
     """For each anchor, the teacher's level and the anchor's gain, from taught rooms against their expected spots."""
     usual = _pooled(expected, 0.0)
     before = [
@@ -74,7 +74,7 @@ def _offsets_db(expected: SpotList, taught: SpotList, known: Floats, floor_db: f
     return np.asarray(level_db + (residual_db - heard * level_db).sum(axis=0) / (heard.sum(axis=0) + GAIN_ROOMS))
 
 
-def _borrowed(taught: SpotList, untaught: SpotList, anchor_state: Ints, known: Floats) -> SpotList:
+def _borrowed(taught: SpotList, untaught: SpotList, anchor_state: Ints, known: Bools) -> SpotList:
     """An untaught room may sound like a taught one next door, but for which of their anchors is the loud one.
 
     Without these, the taught room would fit its neighbours better than their own vague spots do.
