@@ -76,7 +76,7 @@ def test_our_reader_gets_the_ids_back(tmp_path, suffix):
     truth = TRACK.select("time", pl.col("device").str.to_uppercase(), "lat", "lon")
     tracks, true_path = read_track_and_truth(written(tmp_path, suffix), truth)
     assert list(tracks) == list(true_path.device_ids) == IDS
-    for (time_s, xy_m, radius_m), true_m in zip(tracks.values(), true_path.position_m, strict=True):
+    for (time_s, xy_m, radius_m, *_), true_m in zip(tracks.values(), true_path.position_m, strict=True):
         assert (list(time_s), list(radius_m)) == ([EPOCH_S + 0.123456], [1.5])
         np.testing.assert_allclose(xy_m[0], true_m[:2], atol=1e-4)
 

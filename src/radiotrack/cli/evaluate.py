@@ -44,7 +44,5 @@ def command(
         print(f"{'right room':<17}{result.right_room:.1%}")
         if result.room_probability is not None:
             print(f"{'mean probability':<17}{result.room_probability:.1%}")
-        print(
-            f"{'changes an hour':<17}{result.changes_per_hour:.0f}, against {result.truth_changes_per_hour:.0f} true ones"
-        )
+        print(f"{'changes an hour':<17}{result.changes_per_hour:.0f}; truly {result.truth_changes_per_hour:.0f}")
         print(f"\n{confusion_table(result.confusion)}")

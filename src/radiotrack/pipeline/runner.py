@@ -12,6 +12,7 @@ from radiotrack.methods.protocol import Context, DeviceTracker
 from radiotrack.methods.registry import find_method
 from radiotrack.methods.run import device_seed, explain_unusable, run_to_end
 from radiotrack.methods.settings import parse_settings
+from radiotrack.models.taught import with_taught_rooms
 from radiotrack.pipeline.result import Options
 from radiotrack.readings import Kind, Readings
 from radiotrack.site.site import Site
@@ -22,14 +23,18 @@ class Runner:
     """A method with its settings checked, ready to be started for any device."""
 
     def __init__(self, site: Site, options: Options) -> None:
+        site = with_taught_rooms(site, options.calibration)
         self.site, self.options = site, options
         self.method = find_method(options.method)
-        require_positions(site, options.method)
+        require_positions(site, options.method, follows_rooms=not self.method.needs_positions)
         settings = parse_settings(self.method, options.settings)
         self.context = Context(site, options.calibration, settings, cloud_points=options.cloud_points)
 
     def start(self, device_id: str) -> DeviceTracker:
-        return start_on_placed(self.method.start, replace(self.context, seed=device_seed(self.options.seed, device_id)))
+        context = replace(self.context, seed=device_seed(self.options.seed, device_id))
+        return (
+            start_on_placed(self.method.start, context) if self.method.needs_positions else self.method.start(context)
+        )
 
     def track(self, device_id: str, readings: Readings) -> tuple[Rows, Findings]:
         """One device's whole track, from readings in time order."""
@@ -43,7 +48,7 @@ class Runner:
 
     def placed(self, rows: Rows) -> Rows:
         """Rows with their floor and room."""
-        if not self.site.floors or len(rows) == 0:
+        if len(rows) == 0 or not (self.site.floors or (self.site.room_names and rows.room is None)):
             return rows
         from radiotrack.estimators.rooms import place_rows
 

@@ -39,12 +39,12 @@ def _weigh(own: Rows, other: Rows, context: Context, causal: bool, trust: float)
     position_m, velocity_mps, covariance_m2, age_s = (_latest if causal else _between)(other, own.time_s)
     stale_m = np.abs(age_s) * (UNSEEN_SPEED_MPS[context.site.motion] + np.hypot(*velocity_mps.T))
     prior = _matrices(own.covariance_m2)
-    rival = _matrices(covariance_m2) + (stale_m**2 + 1e-12)[:, None, None] * np.eye(2)
-    gain = prior @ np.linalg.inv(prior + rival / trust)
+    other_m2 = _matrices(covariance_m2) + (stale_m**2 + 1e-12)[:, None, None] * np.eye(2)
+    gain = prior @ np.linalg.inv(prior + other_m2 / trust)
     # Neither covariance is exact. Squaring the odds costs at most 4% if they are, and spares the surer track if not.
     gain = gain @ gain @ np.linalg.inv(gain @ gain + (np.eye(2) - gain) @ (np.eye(2) - gain))
     kept = np.eye(2) - gain
-    fused_m2 = kept @ prior @ kept.transpose(0, 2, 1) + gain @ rival @ gain.transpose(0, 2, 1)
+    fused_m2 = kept @ prior @ kept.transpose(0, 2, 1) + gain @ other_m2 @ gain.transpose(0, 2, 1)
     share = np.trace(gain, axis1=1, axis2=2) / 2
     changed = (share > NEGLIGIBLE) & ((age_s >= 0) | (not causal))
     fused_m = np.where(share[:, None] > 0.5, position_m, own.position_m)  # the surer track decides the floor

@@ -139,7 +139,8 @@ METHODS = {
         smooths=True,
         description=(
             "Signal strength goes to a grid filter that learns the radio as it goes. Ranges, time differences, "
-            "pseudoranges and positions go to a Kalman filter with three modes of motion that expects blocked paths "
+            "pseudoranges, angles and positions "
+            "go to a Kalman filter with three modes of motion that expects blocked paths "
             "and outliers, and learns noise, offsets and agility from the readings. Where both are present, their "
             "tracks are weighed by their certainty. Rooms are followed by a change-point filter, which needs only "
             "each anchor's room, or room labels."
