@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from radiotrack.api.arguments import File, issue_warnings, open_site, several
 from radiotrack.calibration.fit import fit_calibration
+from radiotrack.diagnosis.calibrating import diagnose_inputs, with_mistakes
 from radiotrack.errors import InputError
 from radiotrack.formats.anchors import located_anchor_table
 from radiotrack.formats.atomic import check_writable, refuse_overwrite
@@ -18,6 +19,7 @@ from radiotrack.formats.table_writers import TABLE_FORMATS, format_of, write_tab
 from radiotrack.formats.truth import read_truth
 from radiotrack.models.calibration import Calibration
 from radiotrack.models.located import anchor_sigmas_m, with_located_anchors
+from radiotrack.readings import Log, Survey, Truth
 from radiotrack.site.site import Site
 
 
@@ -80,13 +82,24 @@ def calibrate_quietly(
 
     read_logs = [read_log(source, site, **reading) for source in logs]
     read_truths = [read_truth(source, site.frame, **reading) for source in truths]
-    calibration = fit_calibration(
-        site,
-        surveys=[read_survey(source, site, **reading) for source in surveys],
-        logs=list(zip_longest(read_logs, read_truths)),
-        optimiser="annealing" if annealing else "least-squares",
-    )
+    read_surveys = [read_survey(source, site, **reading) for source in surveys]
+    mistakes = diagnose_inputs(site, read_logs, read_surveys)
+    try:
+        calibration = fit_calibration(
+            site,
+            surveys=read_surveys,
+            logs=list(zip_longest(read_logs, read_truths)),
+            optimiser="annealing" if annealing else "least-squares",
+        )
+    except InputError:
+        if not mistakes:
+            raise
+        raise InputError(f"nothing could be fitted, since {mistakes[0].text}") from None
     calibration = replace(calibration, warnings=(*site.warnings, *calibration.warnings))
+    if mistakes:
+        inputs: list[Site | Log | Survey | Truth] = [site, *read_logs, *read_surveys, *read_truths]
+        of_files = [text for each in inputs for text in each.warnings]
+        calibration = with_mistakes(calibration, site, mistakes, of_files)
     if output:
         write_calibration(calibration, output)
     site = with_located_anchors(site, calibration)

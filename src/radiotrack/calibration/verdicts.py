@@ -50,7 +50,14 @@ def judge_anchors(fit: LawFit) -> dict[str, Verdict]:
     for index, survey in enumerate(surveys):
         name = site.anchor_ids[survey.anchor]
         weaker_db = float(np.median(np.delete(gains_db, index)) - gains_db[index]) if len(surveys) > 2 else 0.0
-        if (better_m := better.get(survey.anchor)) is not None:
+        if (other := _swapped_with(site, survey.anchor, better)) is not None:
+            first, second = (site.anchor_ids[anchor] for anchor in sorted((survey.anchor, other)))
+            verdicts[name] = Verdict(
+                "misplaced",
+                f"Anchors {first} and {second} look swapped: each one's readings fit the other's position. "
+                "Exchange their ids in the site.",
+            )
+        elif (better_m := better.get(survey.anchor)) is not None:
             apart_m = np.linalg.norm(better_m - site.anchors_m[survey.anchor, :2])
             verdicts[name] = Verdict(
                 "misplaced",
@@ -64,6 +71,16 @@ def judge_anchors(fit: LawFit) -> dict[str, Verdict]:
                 "The calibration allows for that, but check its antenna and what stands around it.",
             )
     return verdicts
+
+
+def _swapped_with(site: Site, anchor: int, better: dict[int, Floats]) -> int | None:
+    """The anchor that this one fits nearest to, if that is mutual."""
+
+    def nearest(one: int) -> int:
+        return int(np.nanargmin(np.linalg.norm(site.anchors_m[:, :2] - better[one], axis=1))) if one in better else one
+
+    other = nearest(anchor)
+    return other if other != anchor and other in better and nearest(other) == anchor else None
 
 
 def _better_positions(site: Site, surveys: Sequence[AnchorSurvey]) -> dict[int, Floats]:

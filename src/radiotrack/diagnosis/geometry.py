@@ -14,6 +14,7 @@ from radiotrack.diagnosis.hardware import with_antenna_delay, with_own_errors
 from radiotrack.diagnosis.mistake import Cause, Mistake
 from radiotrack.diagnosis.poor_fit import distinct_places, is_close, is_gross, is_sound_hardware, poor_radius_m, size_of
 from radiotrack.diagnosis.sample import Series
+from radiotrack.readings import Kind
 
 SUSPICIOUS_WIDTHS = 1.5  # a misfit of so many times the noise starts the search,
 LEAST_SHARE = 0.015  # if it is also this share of the site's size, within these limits in the kind's unit
@@ -145,16 +146,21 @@ def named(problem: Problem, given: Fit, finalists: list[Scored]) -> Mistake:
     )
     anchors = explanation.anchors or (tuple(sorted(map(int, given.worst_first))) if is_of_site else ())
     apart_m = float(np.quantile(np.hypot(*(best.fit.state - given.state)[:, :2].T), 0.95))
-    return Mistake(explanation.cause, f"{explanation.claim}. {evidence}. {explanation.remedy}", anchors, apart_m)
+    is_turned = problem.kind == Kind.AZIMUTH and explanation.cause in ("sign", "yaw")
+    text = f"{explanation.claim}. {evidence}. {explanation.remedy}"
+    return Mistake(explanation.cause, text, anchors, apart_m, is_turned)
 
 
 def _poor_fit(problem: Problem, given: Fit) -> Mistake:
     text = (
         f"the fit is poor: the {PLURALS[problem.kind]} miss the best positions by about {_rounded(given.misfit)} "
-        f"{problem.measurement.unit.symbol}, and no single mistake explains that. The radius is widened. "
+        f"{problem.measurement.unit.symbol}, and no single mistake explains that, so radius95 is widened. "
         "Check the site against the real one, and that the log was recorded there."
     )
-    return Mistake("poor fit", text, tuple(sorted(map(int, given.worst_first))), poor_radius_m(problem, given))
+    if problem.kind == Kind.AZIMUTH:
+        text += " `radiotrack calibrate` finds the way that each anchor faces."
+    anchors = tuple(sorted(map(int, given.worst_first)))
+    return Mistake("poor fit", text, anchors, poor_radius_m(problem, given), problem.kind == Kind.AZIMUTH)
 
 
 def _rounded(value: float) -> str:

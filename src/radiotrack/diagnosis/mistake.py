@@ -25,6 +25,7 @@ class Mistake:
     text: str  # a warning: what is wrong, the evidence and the remedy
     anchors: tuple[int, ...] = ()  # those that the user should check, as indices into the site's list
     radius_m: float = 0.0  # how far it may put a track off, where that is known
+    is_calibrated_away: bool = False  # `calibrate` fits it and says so, as it does for the way that an anchor faces
 
     @property
     def key(self) -> tuple[Cause, tuple[int, ...]]:

@@ -18,6 +18,7 @@ SNAPSHOTS = 150
 FEWEST_SNAPSHOTS = 24
 FITTED_SNAPSHOTS = 60
 FEWEST_ANCHORS = 4
+MOST_DEVICES = 3  # of the busiest, among which one that moves is sought
 LEAST_MOVEMENT_DB = 2.0  # of the changes of level that last from one snapshot to the next
 # By how much a change must lessen the disagreement, and by what factor the misfit. A move has more ways to do so.
 SWAP_GAIN, SWAP_FACTOR = 0.3, 1.05
@@ -27,17 +28,22 @@ TIE = 0.05
 
 def judge_signal(series: Series, site: Site) -> Mistake | None:
     """Neighbouring anchors' levels rise and fall together. Where they do not, the change that mends that is fitted."""
-    if len(site.floors) > 1 or not len(series):  # a storey changes a level more than distance does
+    if len(site.floors) > 1:  # a storey changes a level more than distance does
         return None
-    series = series[np.flatnonzero(series.device == np.bincount(series.device).argmax())]
-    heard = np.flatnonzero(np.bincount(series.anchor))
-    count = min(SNAPSHOTS, len(series) // len(heard), int(np.ptp(series.time_s)))
-    if not FEWEST_ANCHORS <= len(heard) <= MOST_ANCHORS or count < FEWEST_SNAPSHOTS:
-        return None
-    snapshots = spread_snapshots(series, count, len(heard))
-    levels_db = _levels(snapshots, heard)
-    if np.mean(levels_db[2:] * levels_db[:-2]) < LEAST_MOVEMENT_DB**2 or not levels_db.any(axis=0).all():
-        return None
+    counts = np.bincount(series.device)
+    for device in np.argsort(-counts, kind="stable")[: min(MOST_DEVICES, np.count_nonzero(counts))]:
+        own = series[np.flatnonzero(series.device == device)]
+        heard = np.flatnonzero(np.bincount(own.anchor))
+        count = min(SNAPSHOTS, len(own) // len(heard), int(np.ptp(own.time_s)))
+        if FEWEST_ANCHORS <= len(heard) <= MOST_ANCHORS and count >= FEWEST_SNAPSHOTS:
+            snapshots = spread_snapshots(own, count, len(heard))
+            levels_db = _levels(snapshots, heard)
+            if np.mean(levels_db[2:] * levels_db[:-2]) > LEAST_MOVEMENT_DB**2 and levels_db.any(axis=0).all():
+                return _judge_moving(snapshots, heard, levels_db, site)
+    return None
+
+
+def _judge_moving(snapshots: Snapshots, heard: Ints, levels_db: Floats, site: Site) -> Mistake | None:
     likeness, places_m = np.atleast_2d(np.corrcoef(levels_db.T)), site.anchors_m[heard, :2]
     given = float(_disagreement(likeness, places_m))
     if given < SWAP_GAIN / 2:

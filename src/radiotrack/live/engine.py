@@ -5,15 +5,18 @@ import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby
 
+import numpy as np
 import polars as pl
 
+from radiotrack.diagnosis.rolling import RollingDiagnosis
 from radiotrack.errors import InputError
 from radiotrack.findings import AnchorHealth, Findings
 from radiotrack.live.bookkeeping import Bookkeeper
 from radiotrack.live.failures import Failures
-from radiotrack.live.feeding import feed, take_portion
+from radiotrack.live.feeding import Portion, feed, take_portion
 from radiotrack.live.idle_stream import IdleStream
 from radiotrack.live.ordering import has_run_ahead
 from radiotrack.live.records import Record, anchor_indices, fits, log_of, readings_of
@@ -25,6 +28,7 @@ from radiotrack.pipeline.result import Options
 from radiotrack.pipeline.run_statistics import merge_warnings
 from radiotrack.pipeline.stream import TrackStream
 from radiotrack.pipeline.table import track_table
+from radiotrack.readings import Readings
 from radiotrack.site.site import Site
 from radiotrack.tracks import Rows
 
@@ -62,6 +66,7 @@ class Engine:
         self._site, self._settings, self._store, self._clock, self._name_of = site, settings, store, clock, name_of
         self._anchors = anchor_indices(site)
         self._stream = _stream_for(site, None)
+        self._diagnosis = RollingDiagnosis(site)
         self._calibration_used: Calibration | None = None
         self._changes: deque[tuple[Site, Settings, Calibration | None]] = deque()
         self._inbox: deque[tuple[float, Record]] = deque()
@@ -94,10 +99,12 @@ class Engine:
         return self._stream.reason if isinstance(self._stream, IdleStream) else ""
 
     def health(self) -> tuple[AnchorHealth, ...]:
-        return self._stream.health.report(self._clock() + self._skew_s)
+        return self._stream.health.report(self._clock() + self._skew_s, self._diagnosis.mistakes)
 
     def warnings(self) -> list[str]:
         """What `track` would say of the devices that are present."""
+        if mistakes := self._diagnosis.mistakes:
+            return [mistake.text for mistake in mistakes]
         now_s = self._clock()
         present = (device for device in self.roster.all() if self.roster.is_present(device, now_s))
         return merge_warnings({device.name or device.id: Findings(list(device.warnings)) for device in present})
@@ -133,6 +140,7 @@ class Engine:
         stream, self._calibration_used = _stream_for(site, calibration), calibration
         if site.anchor_ids == self._site.anchor_ids:
             stream.health = self._stream.health
+        self._diagnosis = RollingDiagnosis(site)
         self._site, self._stream, self._anchors = site, stream, anchor_indices(site)
         self._fit_columns()
         for device in self.roster.all():
@@ -237,6 +245,15 @@ class Engine:
             self._books.drop(device_id)
         self.roster.dropped.clear()
 
+    def _diagnose(self, readings: Readings, portions: list[Portion]) -> None:
+        device = np.repeat(np.arange(len(portions), dtype=np.int32), [len(each.records) for each in portions])
+        try:
+            self._diagnosis.add(
+                replace(readings, device=device), [each.device.id for each in portions], self.calibration
+            )
+        except Exception:  # tracking matters more
+            logger.exception("the diagnosis failed")
+
     def _track(self, now_s: float) -> list[Row]:
         portions, passers = [], 0
         for device in self._busy.values():
@@ -248,6 +265,7 @@ class Engine:
             return []
         readings = readings_of([record for portion in portions for record in portion.records], self._anchors, {})
         self.counts["used"] += len(readings)
+        self._diagnose(readings, portions)
         found: dict[str, Rows] = {}
         end = 0
         for portion in portions:

@@ -46,7 +46,9 @@ class _Metrics(Collector):
             ("tracker_silence_seconds", "Time since the tracker last finished a pass.", now_s - engine.ticked_s),
         ):
             yield GaugeMetricFamily(f"radiotrack_{name}", meaning, value)
-        anchors = GaugeMetricFamily("radiotrack_anchor_ok", "1 unless unheard, silent or frozen.", labels=["anchor"])
+        anchors = GaugeMetricFamily(
+            "radiotrack_anchor_ok", "1 unless unheard, silent, frozen or suspect.", labels=["anchor"]
+        )
         for health in anchor_health(service):
             anchors.add_metric([health["anchor"]], health["status"] == "ok")
         yield anchors

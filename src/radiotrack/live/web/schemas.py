@@ -45,7 +45,7 @@ class TrackRow(BaseModel):
 
 class Anchor(BaseModel):
     anchor: str
-    status: Literal["ok", "unheard", "silent", "frozen", "unassigned"]
+    status: Literal["ok", "unheard", "silent", "frozen", "suspect", "unassigned"]
     readings: int
     last_heard: float | None
     detail: str
