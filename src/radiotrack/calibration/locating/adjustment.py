@@ -63,6 +63,7 @@ class Adjustment:
         self._bends = _bends(network, len(is_free))
         self._free_bends = self._bends[:, self._free]
         self._spare, self._bands = _spare_shares(network), _bands(network.ranges)
+        self.spare_count = float(self._spare.sum())  # ranges beyond those that the unknowns use up
 
     def start(self, points_m: Floats) -> Fit:
         biases = np.zeros(self.network.anchor_count + len(Origin) + 1)
@@ -155,7 +156,7 @@ class Adjustment:
 
     def _cost(self, fit: Fit, repeats: float) -> float:
         of_ranges = range_cost(self.errors_m(fit) / fit.noise_m).sum()
-        of_priors = 2.5 * np.log1p(self._priors(fit)[0] ** 2 / 4).sum()  # Student's t with four degrees
+        of_priors = 1.5 * np.log1p(self._priors(fit)[0] ** 2 / 2).sum()  # Student's t with two degrees
         return float(of_ranges + np.sum((self._bends @ _state(fit)) ** 2) / 2 + repeats * of_priors)
 
     def _linearise(self, fit: Fit, repeats: float) -> tuple[sparse.csr_array, Floats]:
@@ -173,7 +174,7 @@ class Adjustment:
         used = (column >= 0) & (slope != 0)
         entries = (slope * root[:, None])[used], column[used], np.r_[0, used.sum(axis=1).cumsum()]
         apart, sigma = self._priors(fit)
-        prior_root = np.sqrt(repeats * 5 / (4 + apart**2))
+        prior_root = np.sqrt(repeats * 3 / (2 + apart**2))
         blocks = [sparse.csr_array(entries, (len(ranges), len(sigma))), self._free_bends]
         design = sparse.vstack([*blocks, sparse.diags_array(prior_root / sigma, format="csr")], format="csr")
         return design, np.r_[root * error_m, -(self._bends @ _state(fit)), prior_root * apart]

@@ -5,6 +5,7 @@ import numpy as np
 from radiotrack.arrays import Floats, Ints
 from radiotrack.calibration.locating.adjustment import range_cost, range_weight
 
+MOVING_NOISE_M = 0.3  # the least for ranges that a moving tag takes in turn
 _POLISHING_STEPS = 4
 
 
@@ -47,3 +48,8 @@ def _crossings(one: np.ndarray, one_m: Floats, other: np.ndarray, other_m: Float
     along_m = np.clip((one_m**2 - other_m**2 + np.abs(span) ** 2) / (2 * np.abs(span)), -one_m, one_m)
     across_m = np.sqrt(one_m**2 - along_m**2)
     return np.hstack([one + span / np.abs(span) * (along_m + side * across_m) for side in (1j, -1j)])
+
+
+def level_m(range_m: Floats, rise_m: Floats) -> Floats:
+    """The horizontal part of each range."""
+    return np.sqrt(np.maximum(np.maximum(range_m, 0) ** 2 - rise_m**2, 1e-4))

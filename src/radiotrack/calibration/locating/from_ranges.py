@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
 from radiotrack.arrays import Bools, Floats
-from radiotrack.calibration.locating.adjustment import ERROR_PATCH_M, Adjustment, Fit
+from radiotrack.calibration.locating.adjustment import Adjustment, Fit
 from radiotrack.calibration.locating.circles import crossing_places
 from radiotrack.calibration.locating.frames import Frame, main_line, mirrored
 from radiotrack.calibration.locating.layouts import distance_bounds_m, first_layouts
@@ -18,9 +18,12 @@ from radiotrack.estimators.robust_scale import SIGMA_PER_MEDIAN
 from radiotrack.site.site import Site
 
 _TIED_COST = 4.5  # three sigmas
-_CLEARLY_QUIETER = 0.8
+_CLEAR_GAIN = 0.2  # in cost for each independent range, as from a fifth less noise
+_FAR_OFF_NOISES = 10.0  # an offset that no small error can feign
+_TEMPERING = 1.5  # Cauchy's tail makes a blocked link cost more than it should
 _DETERMINED_SHARE = 0.1  # of an anchor's usual range
 _DISTINCT_M = 0.5
+_RESTING_M = 0.3, 2.0  # the least and the most that a resting device seems to move
 _ONE_PLACE = "it is ranged from one place only, so it may stand anywhere on a circle"
 _APART = "no range joins it to the other anchors"
 _TWO_PLACES = "its ranges fit another place nearly as well, {:.1f} m away"
@@ -105,29 +108,33 @@ def _with_frame(search: Search, fits: list[Fit], held_m: Floats) -> tuple[list[F
 
 
 def _ranged_from_one_place(network: Network, fit: Fit) -> Bools:
-    """A resting device's fitted path follows the noise, which would otherwise pass for geometry."""
+    """Judged for a walk by the ranges themselves, as a resting device's fitted path follows the noise."""
     anchor, rows = network.ranges.both_ends()
-    other_m = network.ranges.other_ends_m(fit.points_m)[:, :2]
+    other_m, ranges = network.ranges.other_ends_m(fit.points_m)[:, :2], network.ranges[rows]
     lone = np.zeros(network.anchor_count, bool)
     for each in np.unique(anchor):
         own = anchor == each
-        spread_m = np.linalg.norm(other_m[own] - np.median(other_m[own], axis=0), axis=1)
-        lone[each] = np.quantile(spread_m, 0.98) < min(3 * fit.noise_m[rows[own]].min(), ERROR_PATCH_M)
-    return lone
+        shown_m = ranges.range_m[own, None] if (ranges.origin[own] == Origin.WALK).all() else other_m[own]
+        spread_m = np.linalg.norm(shown_m - np.median(shown_m, axis=0), axis=1)
+        lone[each] = np.quantile(spread_m, 0.98) < np.clip(4 * np.median(fit.noise_m[rows[own]]), *_RESTING_M)
+    only_walks = (ranges.origin == Origin.WALK).all()
+    return lone | (only_walks and 2 * lone.sum() >= len(np.unique(anchor)))  # the others' changes are then blockages
 
 
 def _with_biases(search: Search, plain: Fit, frame: Frame, shown: Bools) -> tuple[Fit, Floats]:
     """The fit to use, and each anchor's variance along an axis.
 
     Offsets and scale can nearly be traded for a wider layout, so that freeing them magnifies small errors. They are
-    kept only where they clearly lower the noise, but the variance always allows for them.
+    kept only where they clearly lower the noise or one is very large, but the variance always allows for them.
     """
     network, count, best, fit = search.network, search.network.anchor_count, plain, plain
     for own in (False, True):
         adjustment = Adjustment(network, search.adjustment.expected_m, own=own, common=True, scale=not frame.can_turn)
-        fit = adjustment.refine(fit, search.repeats)
-        quieter = np.mean(np.log(fit.noise_m / best.noise_m)) < np.log(_CLEARLY_QUIETER)
-        if quieter and fit.cost < best.cost - _TIED_COST - own * shown.sum() / 2:
+        fit = adjustment.refine(search.with_own_offsets(fit) if own else fit, search.repeats)
+        by_chance = _TIED_COST + own * shown.sum() / 2
+        one_far_off = np.abs(fit.biases[:count]).max() > _FAR_OFF_NOISES * np.median(fit.noise_m)
+        clear = 0 if one_far_off else _CLEAR_GAIN * adjustment.spare_count / search.repeats
+        if best.cost - fit.cost > max(by_chance, clear):
             best = fit
     anchors_m, freest_m = best.points_m[:count, :2], fit.points_m[:count, :2]
     variance_m2 = frame.variances_m2(adjustment.covariance_m2(fit, search.repeats), freest_m, shown)
@@ -149,12 +156,14 @@ def _ambiguity(
     layouts = [(fit.points_m[:count, :2], fit.cost - best.cost) for fit in fits[1:]]
     layouts += [(layout_m, 0.0) for layout_m in hinge_flips(joined, held, anchors_m)]
     for anchor, place_m, cost in zip(*search.other_places(best), strict=True):
-        chosen = np.argmax(((place_m - anchors_m[anchor]) ** 2).sum(axis=1) * expit(-cost))
+        chosen = np.argmax(((place_m - anchors_m[anchor]) ** 2).sum(axis=1) * expit(-cost / _TEMPERING))
         layouts.append((np.where(np.arange(count)[:, None] == anchor, place_m[chosen], anchors_m), cost[chosen]))
     shift_m, spread_m2 = np.zeros(count), np.zeros(count)
     for layout_m, cost in layouts:
         apart_m = np.linalg.norm(frame.laid_onto(layout_m, anchors_m, shown) - anchors_m, axis=1)
-        own_m2 = apart_m**2 / 2 * expit(-cost)  # per axis, times the chance that this layout is the true one
+        own_m2 = (
+            apart_m**2 / 2 * expit(-cost / _TEMPERING)
+        )  # per axis, times the chance that this layout is the true one
         shift_m, spread_m2 = np.where(own_m2 > spread_m2, apart_m, shift_m), np.maximum(spread_m2, own_m2)
     return shift_m, spread_m2
 
