@@ -62,7 +62,7 @@ def write_calibration(calibration: Calibration, path: Source) -> None:
 def check_calibration(calibration: Calibration, site: Site, file: Source | None = None) -> list[str]:
     """Raise InputError for a calibration of another site, and return warnings about one that fits in part."""
     remedy = "Use the site that it was made for, or run `radiotrack calibrate` on this one."
-    site = with_located_anchors(site, calibration)
+    unplaced, site = list(compress(site.anchor_ids, ~site.placed)), with_located_anchors(site, calibration)
     here = dict(zip(site.anchor_ids, site.anchors_m, strict=True))
     in_rooms = {*calibration.rooms.anchors, *calibration.rooms.gains_db} if calibration.rooms else set()
     if not (known := in_rooms | set(calibration.anchors_m)) & set(here):
@@ -76,8 +76,12 @@ def check_calibration(calibration: Calibration, site: Site, file: Source | None 
         raise InputError(f"the calibration is of another site, or anchors have moved: {cause}", remedy, file)
     warnings = []
     fitted = in_rooms.union(calibration.signal, *calibration.ranging.values(), *calibration.angles.values())
-    if missing := [name for name in here if name not in fitted]:
+    if missing := [name for name in here if name not in fitted and name not in calibration.anchor_sigma_m]:
         warnings.append(f"The calibration does not cover {_some(missing)}, so they are used uncalibrated.")
+    guessed = {name for name, verdict in calibration.verdicts.items() if verdict.status == "undetermined"}
+    if guesses := [name for name in unplaced if name in guessed]:
+        cause = f"The positions of {_some(guesses)} are guesses, as the calibration's readings did not determine them"
+        warnings.append(f"{cause}. Measure their x and y, or calibrate with readings on all sides of them.")
     if calibration.signal and calibration.plan is None and any(len(floor.walls_m) for floor in site.floors):
         warnings.append("The calibration was made without the plan. Calibrate again to put the walls in the radio map.")
     return warnings
@@ -126,6 +130,7 @@ def _calibration(raw: Mapping[str, Any]) -> Calibration:
         cross_validated=_each(_number, raw["cross_validated"]),
         cross_validated_maps_db=_each(_number, raw["cross_validated_maps_db"]),
         anchor_sigma_m=_each(_number, raw.get("anchor_sigma_m", {})),
+        own_frame=bool(raw.get("own_frame")),
         rooms=_rooms(raw["rooms"]) if raw.get("rooms") else None,
     )
 

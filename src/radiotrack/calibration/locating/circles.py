@@ -20,7 +20,7 @@ def crossing_places(
     random = np.random.default_rng(0)
     order = np.lexsort((random.random(len(point)), point))
     points, first, count = np.unique(point[order], return_index=True, return_counts=True)
-    slot = np.arange(min(most, count.max()))
+    slot: Ints = np.arange(min(most, count.max()))
     used = (slot < count[:, None])[:, None]
     rows = order[first[:, None] + slot % count[:, None]]
     centre, radius_m, noise_m = (centre_m @ [1, 1j])[rows], radius_m[rows], noise_m[rows][:, None]

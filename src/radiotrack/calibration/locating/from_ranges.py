@@ -59,7 +59,7 @@ def locate_by_ranges(site: Site, network: Network, expected_m: Floats) -> Locate
 
     best, variance_m2 = _with_biases(search, fits[0], frame, shown)
     joined = ~np.isnan(least_m) & np.outer(shown, shown)
-    shift_m, spread_m2 = _ambiguity(search, fits, frame, joined, tied & shown, shown)
+    shift_m, spread_m2 = _ambiguity(search, best, fits, frame, joined, tied & shown, shown)
     ambiguous = np.flatnonzero(sought & (spread_m2 > 2 * variance_m2) & (shift_m > _DISTINCT_M))
     causes |= {int(anchor): _TWO_PLACES.format(shift_m[anchor]) for anchor in ambiguous}
     sigma_m, position_m, warnings = np.sqrt(variance_m2 + spread_m2), best.points_m[:count].copy(), []
@@ -114,9 +114,10 @@ def _ranged_from_one_place(network: Network, fit: Fit) -> Bools:
     lone = np.zeros(network.anchor_count, bool)
     for each in np.unique(anchor):
         own = anchor == each
-        shown_m = ranges.range_m[own, None] if (ranges.origin[own] == Origin.WALK).all() else other_m[own]
+        walked = (ranges.origin[own] == Origin.WALK).all()
+        shown_m = ranges.range_m[own, None] if walked else other_m[own]
         spread_m = np.linalg.norm(shown_m - np.median(shown_m, axis=0), axis=1)
-        lone[each] = np.quantile(spread_m, 0.98) < np.clip(4 * np.median(fit.noise_m[rows[own]]), *_RESTING_M)
+        lone[each] = np.quantile(spread_m, 0.98) < np.clip(4 * walked * np.median(fit.noise_m[rows[own]]), *_RESTING_M)
     only_walks = (ranges.origin == Origin.WALK).all()
     return lone | (only_walks and 2 * lone.sum() >= len(np.unique(anchor)))  # the others' changes are then blockages
 
@@ -131,10 +132,9 @@ def _with_biases(search: Search, plain: Fit, frame: Frame, shown: Bools) -> tupl
     for own in (False, True):
         adjustment = Adjustment(network, search.adjustment.expected_m, own=own, common=True, scale=not frame.can_turn)
         fit = adjustment.refine(search.with_own_offsets(fit) if own else fit, search.repeats)
-        by_chance = _TIED_COST + own * shown.sum() / 2
+        needed = max(own * shown.sum() / 2, _CLEAR_GAIN * adjustment.spare_count / search.repeats)
         one_far_off = np.abs(fit.biases[:count]).max() > _FAR_OFF_NOISES * np.median(fit.noise_m)
-        clear = 0 if one_far_off else _CLEAR_GAIN * adjustment.spare_count / search.repeats
-        if best.cost - fit.cost > max(by_chance, clear):
+        if best.cost - fit.cost > _TIED_COST + (0 if one_far_off else needed):
             best = fit
     anchors_m, freest_m = best.points_m[:count, :2], fit.points_m[:count, :2]
     variance_m2 = frame.variances_m2(adjustment.covariance_m2(fit, search.repeats), freest_m, shown)
@@ -148,12 +148,14 @@ def _with_biases(search: Search, plain: Fit, frame: Frame, shown: Bools) -> tupl
 
 
 def _ambiguity(
-    search: Search, fits: list[Fit], frame: Frame, joined: Bools, held: Bools, shown: Bools
+    search: Search, best: Fit, fits: list[Fit], frame: Frame, joined: Bools, held: Bools, shown: Bools
 ) -> tuple[Floats, Floats]:
     """For each anchor: how far it moves in another layout that the ranges allow, and the variance that this adds."""
-    count, best = search.network.anchor_count, fits[0]
+    count = search.network.anchor_count
     anchors_m = best.points_m[:count, :2]
-    layouts = [(fit.points_m[:count, :2], fit.cost - best.cost) for fit in fits[1:]]
+    layouts: list[tuple[Floats, float]] = [
+        ((fit.points_m + best.points_m - fits[0].points_m)[:count, :2], fit.cost - fits[0].cost) for fit in fits
+    ]
     layouts += [(layout_m, 0.0) for layout_m in hinge_flips(joined, held, anchors_m)]
     for anchor, place_m, cost in zip(*search.other_places(best), strict=True):
         chosen = np.argmax(((place_m - anchors_m[anchor]) ** 2).sum(axis=1) * expit(-cost / _TEMPERING))
