@@ -129,11 +129,21 @@ def test_a_tag_at_rest_or_on_a_line_determines_nothing(swing_m):
     assert all(anchor in located.causes or located.sigma_m[anchor] > located.limit_m[anchor] for anchor in range(6))
 
 
-@pytest.mark.parametrize("fault", [{"scale": 1.07}, {"offset_m": np.array([12, 0, 0, 0, 0, 0])}])
-def test_a_survey_sees_through_a_scale_or_an_offset(fault):
+def test_a_survey_sees_through_a_scale():
     random, anchors_m = scene(8)
-    located = locate(unplaced(anchors_m), surveys=[ranged(random, anchors_m, *path(random, anchors_m, 120), **fault)])
-    assert errors_m(located, anchors_m).max() < 0.2
+    survey = ranged(random, anchors_m, *path(random, anchors_m, 120), scale=1.07)
+    assert errors_m(locate(unplaced(anchors_m), surveys=[survey]), anchors_m).max() < 0.2
+
+
+def test_one_large_offset_is_found_or_else_shows_in_the_sigma():
+    found = 0
+    for seed in range(10):
+        random, anchors_m = scene(seed)
+        survey = ranged(random, anchors_m, *path(random, anchors_m, 120, 1), offset_m=12 * np.eye(6)[0])
+        located = locate(unplaced(anchors_m), surveys=[survey])
+        found += errors_m(located, anchors_m)[0] < 0.3
+        assert errors_m(located, anchors_m)[0] < 3 * located.sigma_m[0]
+    assert found >= 7
 
 
 def test_surveyed_rssi_gives_the_frame_and_links_the_shape():

@@ -34,6 +34,12 @@ def command(
     site = load_site(site_file)
     refuse_overwrite(output, [site_file, calibration_file, *site.files])
     site, calibration, warnings = open_calibration(calibration_file, site)
+    if not site.has_positions:
+        remedy = "Give each anchor x and y, or locate them with `radiotrack calibrate` and pass its --calibration."
+        raise InputError("no anchor has a position", remedy, site_file)
+    if unplaced := [name for name, placed in zip(site.anchor_ids, site.placed, strict=True) if not placed]:
+        warnings.append(f"Anchors without a position are left out: {', '.join(unplaced)}.")
+        site = site.with_anchors(site.placed)
     warn([*site.warnings, *warnings])
     with progress("Mapping"):
         coverage = assess_coverage(site, calibration)
