@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from radiotrack.live.home_assistant.publisher import MAX_UNLISTED
-from radiotrack.live.listing import unassigned_receivers
+from radiotrack.live.listing import setup_status
 from radiotrack.live.ordering import LATE_WINDOW_S
 from radiotrack.live.roster import MAX_DEVICES
 from radiotrack.live.service import ROWS_TOPIC, Service
@@ -21,7 +21,6 @@ def anchor_health(service: Service) -> list[dict[str, Any]]:
 
 def page_status(service: Service) -> dict[str, Any]:
     now_s, roster = service.clock(), service.engine.roster
-    loaded, source, heard = service.sites.loaded, service.sites.files.source, service.heard.receivers()
     devices = [
         {
             "id": device.id,
@@ -39,19 +38,7 @@ def page_status(service: Service) -> dict[str, Any]:
         "notices": list(notices(service)),
         "devices": devices,
         "anchors": service.anchor_health(),
-        "unassigned": [
-            {**entry, "offer": {key: getattr(heard[entry["anchor"]], key) for key in ("name", "room", "floor")}}
-            for entry in unassigned_receivers(service)
-            if entry["anchor"] in heard
-        ],
-        "revision": service.sites.revision,
-        "file": {
-            "path": loaded.path and str(loaded.path.absolute()),
-            "save_path": str(loaded.save_path.absolute()),
-            "original": None if loaded.save_path == source else str(source.absolute()),
-        },
-        "broker": service.link and {"address": str(service.link.broker), "connected": service.link.connected},
-        "has_positions": service.site.has_positions,
+        **setup_status(service),
         "calibration": service.refitter.summary,
     }
 

@@ -29,7 +29,7 @@ def walls_around(rooms: Sequence[Room], doors_m: Floats) -> tuple[Floats, list[s
     for edges in by_room:
         for edge in edges:
             spans = [_spans(edge, others) for others in (earlier, doors_m, unmarked)]
-            cuts = np.unique(np.concatenate([[0.0, 1.0], *(each.ravel() for each in spans)]))
+            cuts = np.unique(np.concatenate([[0.0, 1.0], *(each.ravel() for each in spans)]).round(12))
             for start, end in pairwise(cuts):
                 middle = (start + end) / 2
                 is_shared, is_door, is_unmarked = (((s[:, 0] < middle) & (middle < s[:, 1])).any() for s in spans)

@@ -35,6 +35,7 @@ from radiotrack.live.web.guard import Access, Guard
 from radiotrack.live.web.metrics import metrics_registry
 from radiotrack.live.web.scanner_routes import scanner_router
 from radiotrack.live.web.setup_routes import setup_router
+from radiotrack.live.web.teaching_routes import teaching_router
 from radiotrack.report.page import STATIC_FOLDER
 
 PAGE_FOLDER = Path(__file__).with_name("static")
@@ -70,6 +71,7 @@ def build_app(service: Service, access: Access) -> FastAPI:
         _survey(service),
         _operation(service),
         setup_router(service),
+        teaching_router(service),
         scanner_router(service),
     ):
         app.include_router(router, **guarded)

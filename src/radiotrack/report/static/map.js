@@ -34,8 +34,9 @@ export class MapView extends EventTarget {
   #legend = element("div", { className: "map-legend" });
   #scale = element("span", { className: "map-scale" });
 
-  constructor(container, site) {
+  constructor(container, site, { anchorWord = "anchor" } = {}) {
     super();
+    this.anchorWord = anchorWord;
     const zoom = (factor) => () => (this.view.zoom(factor), this.#invalidate());
     const zooms = [button("−", "Zoom out", zoom(1 / 1.6)), button("+", "Zoom in", zoom(1.6))];
     const tools = element("div", { className: "map-buttons" }, ...zooms);
@@ -179,7 +180,7 @@ export class MapView extends EventTarget {
   #fillLegend() {
     const plan = this.site.floors[this.floor] ?? NO_PLAN;
     const entry = (...parts) => element("span", {}, ...parts);
-    const entries = [entry(swatch("var(--map-anchor)", "map-key-anchor"), "anchor")];
+    const entries = [entry(swatch("var(--map-anchor)", "map-key-anchor"), this.anchorWord)];
     const faults = new Set([...this.#statuses.values()].filter((status) => status !== "ok"));
     if (faults.size) entries.push(entry(swatch("var(--map-fault)", "map-key-anchor"), [...faults].join(" or ")));
     for (const { material } of plan.walls) {

@@ -2,26 +2,56 @@
 
 const RETRY_MS = 1500;
 const PATIENCE_MS = 15000; // the stream has a heartbeat every 5 s
+const CHANGE_PATIENCE_MS = 120000; // an upload may be slow, and so may a first compilation
 const TOKEN_KEY = "radiotrack-token";
 
-export class NeedsToken extends Error {}
+class RequestFailed extends Error {
+  isOfRequest = true;
+}
 
-export const hasToken = () => localStorage.getItem(TOKEN_KEY) !== null;
-export const keepToken = (token) => localStorage.setItem(TOKEN_KEY, token.replace(/[^!-~]/g, ""));
+export class NeedsToken extends RequestFailed {}
+
+// A browser may deny storage to a page in another site's frame. What is kept then lasts until the page is closed.
+const unstored = new Map();
+
+export function recall(key) {
+  try {
+    return localStorage.getItem(key) ?? unstored.get(key) ?? null;
+  } catch {
+    return unstored.get(key) ?? null;
+  }
+}
+
+export function keep(key, text) {
+  try {
+    localStorage.setItem(key, text);
+  } catch {
+    unstored.set(key, text);
+  }
+}
+
+export const hasToken = () => recall(TOKEN_KEY) !== null;
+export const keepToken = (token) => keep(TOKEN_KEY, token.replace(/[^!-~]/g, ""));
 export const pause = (ms = RETRY_MS) => new Promise((done) => setTimeout(done, ms));
 
-async function send(path, { method = "GET", body, signal = AbortSignal.timeout(PATIENCE_MS) } = {}) {
-  const headers = { "Content-Type": "application/json" };
-  if (hasToken()) headers.Authorization = `Bearer ${localStorage.getItem(TOKEN_KEY)}`;
-  const reply = await fetch(path, { method, headers, signal, body: body && JSON.stringify(body) });
-  if (reply.status === 401) throw new NeedsToken();
-  if (!reply.ok) throw new Error((await reply.json()).detail);
-  return reply;
+const unreachable = () => Promise.reject(new RequestFailed("the service cannot be reached."));
+
+/** `body` is a file, or else becomes JSON. */
+export async function send(path, { method = "GET", body, signal } = {}) {
+  const isFile = body instanceof Blob;
+  const headers = { "Content-Type": isFile ? "application/octet-stream" : "application/json" };
+  if (hasToken()) headers.Authorization = `Bearer ${recall(TOKEN_KEY)}`;
+  signal ??= AbortSignal.timeout(method === "GET" ? PATIENCE_MS : CHANGE_PATIENCE_MS);
+  const reply = await fetch(path, { method, headers, signal, body: isFile ? body : JSON.stringify(body) }).catch(unreachable);
+  if (reply.status === 401) throw new NeedsToken("the token was refused.");
+  if (reply.ok) return reply;
+  const { detail } = await reply.json().catch(() => ({})); // a proxy answers in HTML
+  throw new RequestFailed(detail ?? `the answer was ${reply.status} ${reply.statusText}.`);
 }
 
 export async function request(path, options) {
   const reply = await send(path, options);
-  return reply.status === 204 ? null : reply.json();
+  return reply.status === 204 ? null : reply.json().catch(unreachable);
 }
 
 export function trackOf(id, since, until) {

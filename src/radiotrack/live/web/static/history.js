@@ -3,7 +3,7 @@
 import { Player } from "../static/player.js";
 import { Track } from "../static/track.js";
 import { trackOf } from "./connection.js";
-import { select } from "./panels.js";
+import { select } from "./dom.js";
 
 const SPAN_S = 3600;
 const PLAYED_DEVICES = 20;
@@ -66,7 +66,11 @@ export class History {
       const state = track.at(time, { trailSeconds: 30, lingerSeconds: SILENCE_S });
       if (!state) return [];
       const rooms = state.heard && state.roomPercent != null ? [[state.room, state.roomPercent / 100]] : [];
-      return { ...state, name: track.name, rooms, faded: !state.heard, note: state.heard ? "" : "silent", shown: true };
+      const row = track.rowAt(time); // rows from before the site had a plan have no position
+      const isPlaced = track.x[row] != null && (!track.continues(row) || track.x[row + 1] != null);
+      const place = isPlaced ? { trail: state.trail.filter(([x]) => x != null) } : { x: null, y: null, radius95: null };
+      const room = typeof state.room === "string" ? state.room : null;
+      return { ...state, ...place, room, name: track.name, rooms, faded: !state.heard, note: state.heard ? "" : "silent", shown: true };
     });
     this.onFrame(frame);
   }

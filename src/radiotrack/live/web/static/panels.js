@@ -1,72 +1,100 @@
-// The lists beside the map. Ids and names only ever become text.
+// The room tiles, and the lists beside them.
 
-import { element, formatLength, swatch } from "../static/style.js";
+import { formatLength, roomColor } from "../static/style.js";
+import { h, render, select } from "./dom.js";
 
 const LISTED_DEVICES = 60;
 const LEAST_CHANCE = 0.03;
 
-export const select = (selector) => document.querySelector(selector);
+export const nameOf = ({ id, name }) => name || id;
+export const dot = (color) => h("i.swatch", { "--color": color });
+export const badge = (status) => h(status === "ok" ? "span.status.ok" : "span.status", {}, status);
 
-// Leave alone what has not changed, so that a selection or a finger on a button survives the next poll.
-function fill(parent, children) {
-  children.forEach((child, index) => {
-    const old = parent.children[index];
-    if (!old) parent.append(child);
-    else if (!old.isEqualNode(child)) old.replaceWith(child);
-  });
-  while (parent.children.length > children.length) parent.lastChild.remove();
+export function showAnchors(anchors, names) {
+  const row = ({ anchor, status, readings, detail }) =>
+    h("tr", { key: anchor },
+      h("td", { title: anchor }, names.get(anchor) || anchor),
+      h("td", {}, badge(status), h("small", {}, status === "unheard" ? "" : detail)),
+      h("td.number", {}, readings.toLocaleString()),
+    );
+  render(select("#anchors tbody"), anchors.map(row));
 }
 
-export function showConnection(connected) {
-  const text = connected ? "connected" : "no connection; trying again";
-  Object.assign(select("#connection"), { className: connected ? "status ok" : "status", textContent: text });
-}
-
-export function showNotices(notices) {
-  select("#notices").hidden = notices.length === 0;
-  fill(select("#notices ul"), notices.map((notice) => element("li", {}, notice)));
-}
-
-export function showAnchors(anchors) {
-  const row = ({ anchor, status, readings, detail }) => {
-    const badge = element("span", { className: status === "ok" ? "status ok" : "status" }, status);
-    const cells = [[anchor], [badge, element("small", {}, status === "unheard" ? "" : detail)]];
-    const count = element("td", { className: "number" }, readings.toLocaleString());
-    return element("tr", {}, ...cells.map((parts) => element("td", {}, ...parts)), count);
-  };
-  fill(select("#anchors tbody"), anchors.map(row));
-}
-
-/** [{id, name, color, radius95, note, faded, rooms: [[name, probability]]}]. Buttons are reused, and carry the id as `value`. */
-export function showDevices(devices, selected) {
-  const list = select("#devices ul");
+/** `devices` are [{id, name, color, room, radius95, note, faded, shown, rooms: [[name, probability]]}]. */
+export function showDevices(devices, selected, onSelect) {
   const listed = devices.filter(({ id }, index) => index < LISTED_DEVICES || id === selected);
-  while (list.children.length < listed.length) list.append(element("li", {}, element("button")));
-  while (list.children.length > listed.length) list.lastChild.remove();
-  listed.forEach((device, index) => {
-    const button = list.children[index].firstChild;
-    Object.assign(button, { value: device.id, title: device.id, ariaPressed: device.id === selected });
-    button.className = device.faded ? "away" : "";
-    const note = element("span", { className: "muted" }, device.note || `± ${formatLength(device.radius95)}`);
-    const name = element("b", {}, device.name || device.id);
-    const chances = device.rooms.filter(([, chance]) => chance >= LEAST_CHANCE);
-    fill(button, [
-      element("span", { className: "device-line" }, swatch(device.color), name, note),
-      ...chances.map(([room, chance]) => chanceBar(room, chance, device.color)),
-    ]);
-  });
+  const item = (device) => {
+    const { id, color, note, radius95, rooms, faded } = device;
+    const others = id === selected || devices.length <= 3 ? rooms.slice(1) : [];
+    const chances = [...rooms.slice(0, 1), ...others.filter(([, chance]) => chance >= LEAST_CHANCE)];
+    return h("li", { key: id },
+      h("button", { title: id, ariaPressed: id === selected, "data-faded": faded, onclick: () => onSelect(id) },
+        h("span.device-line", {},
+          dot(color),
+          h("b", {}, nameOf(device)),
+          h("span.muted", {}, note || (radius95 ? `± ${formatLength(radius95)}` : "")),
+        ),
+        chances.map(([room, chance]) =>
+          h("span.chance", {},
+            h("span", {}, room),
+            h("span.bar", { "--share": chance, "--color": color }),
+            h("span.number", {}, `${Math.round(100 * chance)}%`),
+          ),
+        ),
+      ),
+    );
+  };
+  render(select("#devices ul"), listed.map(item));
   const more = devices.length - listed.length;
-  select("#devices p").textContent = more ? `And ${more} more on the map.` : devices.length ? "" : "None yet.";
+  const none = ["None yet. ", h("a", { href: "#setup" }, "Pick a device to follow"), "."];
+  render(select("#devices p"), more ? `And ${more} more.` : devices.length ? "" : none);
 }
 
-function chanceBar(room, chance, color) {
-  const [bar, percent] = [swatch(color, ""), `${Math.round(100 * chance)}%`];
-  bar.style.width = percent;
-  const figure = element("span", { className: "number" }, percent);
-  return element("span", { className: "chance" }, element("span", {}, room), bar, figure);
+/** `rooms` are [{name, floor, index}]. */
+export function showTiles(rooms, devices, selected, onSelect) {
+  const present = devices.filter((device) => device.shown);
+  const chip = (device) =>
+    h("button.chip", { key: device.id, ariaPressed: device.id === selected, "data-faded": device.faded, onclick: () => onSelect(device.id) },
+      dot(device.color),
+      h("span", {}, nameOf(device)),
+    );
+  const tile = (name, color, inside) =>
+    h("section.tile", { key: name, ariaLabel: name, "--color": color, "data-occupied": inside.length > 0 },
+      h("h3", {}, name),
+      inside.length ? h("div.chips", {}, inside.map(chip)) : h("p.muted", {}, "Empty"),
+    );
+  const known = new Set(rooms.map((room) => room.name));
+  const former = [...new Set(present.map((device) => device.room))].filter((name) => name && !known.has(name));
+  const floors = [...new Set(rooms.map((room) => room.floor))];
+  const roomTile = ({ name, index }) => tile(name, roomColor(index), present.filter((device) => device.room === name));
+  const rest = [
+    ...former.map((name) => [name, present.filter((device) => device.room === name)]),
+    ["In no room", present.filter((device) => !device.room)],
+    ["Away", devices.filter((device) => !device.shown).slice(0, LISTED_DEVICES)],
+  ].filter(([, inside]) => inside.length);
+  render(select("#tiles"),
+    floors.map((floor) => [
+      floors.length > 1 && h("h2", { key: floor }, floor || "Other rooms"),
+      rooms.filter((room) => room.floor === floor).map(roomTile),
+    ]),
+    rest.map(([name, inside]) => tile(name, "var(--border)", inside)),
+    rooms.length === 0 &&
+      h("div.empty", {},
+        h("h2", {}, "There are no rooms yet"),
+        h("p.muted", {}, "Give each receiver a room, and they appear here with who is in each."),
+        h("a.button.primary", { href: "#setup" }, "Set up"),
+      ),
+  );
 }
 
-export function formatSilence(seconds) {
-  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
-  return `${Math.floor(seconds / size)} ${unit}`;
+/** One tap on a room says that the device is there. */
+export function showCorrection(device, rooms, hasChoice, onRoom) {
+  select("#correction").hidden = rooms.length < 2 || !(device || hasChoice);
+  const chip = ({ name }) =>
+    h("button.chip", { key: name, ariaPressed: name === device.room, disabled: name === device.room, onclick: () => onRoom(name) }, name);
+  render(select("#correction"),
+    h("h2", {}, device ? `Is ${nameOf(device)} in the wrong room?` : "Is a device in the wrong room?"),
+    h("p.muted", {}, device ? "Tap the room that it is in. It moves there at once, and the spot is learnt." : "Tap the device, then the room that it is in."),
+    device && h("div.chips", {}, rooms.map(chip)),
+  );
 }

@@ -2,7 +2,7 @@
 
 import { element } from "../static/style.js";
 import { request } from "./connection.js";
-import { select } from "./panels.js";
+import { select } from "./dom.js";
 
 const HOW = "To improve it, stand still with a device for half a minute, select it, press this and tap the spot on the map.";
 
