@@ -57,9 +57,8 @@ def sound_scene(seed: int, kind: Kind | None = None, *, may_rest: bool = True, c
     return Scene(kind, site, readings[np.argsort(readings.time_s, kind="stable")])
 
 
-def faulty_scene(seed: int, name: str | None = None, kind: Kind | None = None) -> Scene:
-    """A scene with one mistake, and devices that move. Consecutive seeds go through every mistake in turn."""
-    name = name or list(MISTAKES)[seed % len(MISTAKES)]
+def faulty_scene(seed: int, name: str, kind: Kind | None = None) -> Scene:
+    """A scene with one mistake, and devices that move."""
     make, kinds = MISTAKES[name]
     random = np.random.default_rng([seed, 2])
     kind = kinds[random.integers(len(kinds))] if kind is None else kind
