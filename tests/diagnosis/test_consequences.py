@@ -51,7 +51,9 @@ def test_the_summary_the_report_chunks_and_calibrate_say_the_same(tmp_path):
     assert track_chunks([read_log(RANGES, site)], site, Options(causal=True), lambda _: None).warnings == (warning,)
     calibration, warnings = with_warnings(radiotrack.calibrate, site, log=RANGES)
     assert warnings == [warning]
-    assert {name: verdict.status for name, verdict in calibration.verdicts.items()} == dict.fromkeys(["A2", "A4"], "misplaced")
+    assert {name: verdict.status for name, verdict in calibration.verdicts.items()} == dict.fromkeys(
+        ["A2", "A4"], "misplaced"
+    )
 
 
 def test_a_mistake_that_begins_in_a_later_chunk_is_found(tmp_path):
@@ -72,7 +74,9 @@ def test_a_survey_shows_swapped_anchors(kind, tmp_path):
 def test_the_live_page_names_the_mistake_and_its_anchors(tmp_path):
     site_of(tmp_path, SWAPPED)
     bench = Bench(tmp_path / "anchors.csv")
-    rows = RANGES.select("anchor", time=pl.col("time") + START_S, kind=pl.lit("range"), value="range", device=pl.lit("cart"))
+    rows = RANGES.select(
+        "anchor", time=pl.col("time") + START_S, kind=pl.lit("range"), value="range", device=pl.lit("cart")
+    )
     for second in rows[:1440].iter_slices(24):
         bench.wait(1, 1)
         bench.send(second.to_dicts())

@@ -1,5 +1,7 @@
 """Each usual mistake is named, and nothing else is blamed. All simulated."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -16,6 +18,7 @@ ROOM, FOUR = anchor_table(), anchor_table(CORNERS)
 BOARDS = facing_inwards(FOUR)
 RANGES, RSSI, TDOA = log_table(), log_table("rssi", rate_hz=2, seconds=100), log_table("tdoa")
 FOUR_RANGES, AZIMUTHS = log_table(anchors=FOUR), log_table("azimuth", BOARDS)
+INNER = facing_inwards(anchor_table(CORNERS | {"A5": (7, 4.5)}))
 DATE_S = 1_770_000_000
 
 
@@ -57,12 +60,12 @@ MISTAKES = {
         FOUR,
         "milliseconds",
     ),
-    "ms, slow rssi": (in_milliseconds(RSSI[:360]), ROOM, "milliseconds"),
-    "microseconds": (RANGES.with_columns((col("time") * 1e6).round()), ROOM, "microseconds"),
+    "ms, slow rssi": (in_milliseconds(RSSI[:120]), ROOM, "milliseconds"),
+    "microseconds": (RANGES[:600].with_columns((col("time") * 1e6).round()), ROOM, "microseconds"),
     "swapped": (RANGES, exchanged(ROOM, "A1", "A3"), "A1 and A3 seem to be swapped. "),
-    "swapped, tdoa": (TDOA, exchanged(ROOM, "A1", "A5"), "A1 and A5 seem to be swapped. |A5 and A1 seem"),
-    "swapped, rssi": (RSSI, exchanged(ROOM, "A2", "A4"), "A2 and A4 seem to be swapped|A4 and A2 seem"),
-    "swapped neighbours": (FOUR_RANGES, exchanged(FOUR, "A2", "A3"), "(?=.*A1 and A4)(?=.*A[23] and A[23]).*swapped"),
+    "swapped, tdoa": (TDOA, exchanged(ROOM, "A1", "A5"), "A1 and A5 seem to be swapped. "),
+    "swapped, rssi": (RSSI, exchanged(ROOM, "A2", "A4"), "A2 and A4 seem to be swapped"),
+    "swapped neighbours": (FOUR_RANGES, exchanged(FOUR, "A2", "A3"), "(?=.*A1 and A4)(?=.*A2 and A3).*swapped"),
     "one x and y": (
         FOUR_RANGES,
         anchor_table(CORNERS | {"A2": (0, 15)}),
@@ -83,10 +86,10 @@ MISTAKES = {
     "time zones": (with_clocks(RSSI, A2=3600.0, A3=3600.0), ROOM, "clocks differ.* A2 is 1 h ahead, A3 is 1 h ahead"),
     "time zones, sorted": (with_clocks(RSSI, A4=-7200.0).sort("time"), ROOM, "clocks differ.* A4 is 2 h behind"),
     "radians": (AZIMUTHS.with_columns(col("azimuth").radians()), BOARDS, "azimuths seem to be in radians"),
-    "radians, two boards": (
-        AZIMUTHS.filter(col("anchor") < "A3").with_columns(col("azimuth").radians()),
-        BOARDS[:2],
-        "azimuths seem to be in radians",
+    "behind a board": (
+        log_table("azimuth", INNER).with_columns(col("azimuth").radians().sin().arcsin().degrees()),
+        INNER,
+        "anchor A5 seems to report a device behind it",
     ),
     "yaws in radians": (AZIMUTHS, BOARDS.with_columns(col("yaw").radians()), "yaws seem to be in radians"),
     "clockwise": (AZIMUTHS.with_columns(-col("azimuth")), BOARDS, "clockwise"),
@@ -98,9 +101,10 @@ MISTAKES = {
 def test_a_mistake_is_named_and_nothing_else_is_blamed(name, tmp_path):
     log, anchors, pattern = MISTAKES[name]
     site = site_of(tmp_path, anchors)
-    with pytest.warns(radiotrack.InputWarning, match=pattern) as caught:
-        radiotrack.track(log, site)
-    assert [str(each.message) for each in caught[1:]] == list(site.warnings)
+    first, *others = with_warnings(radiotrack.track, log, site)[1]
+    assert re.search(pattern, first)
+    assert others == [*site.warnings, *read_log(log, site).warnings]
+    assert not others or name in ("z in cm", "radians")  # which the readers notice too
 
 
 def test_a_height_in_centimetres_is_named(tmp_path):
@@ -117,7 +121,7 @@ def test_exchanged_axes_are_told_by_the_bounds(tmp_path):
 @pytest.mark.parametrize("name", ["ranges in feet", "tdoa in seconds", "ms, fast", "anchors in cm", "radians"])
 def test_a_remedy_that_names_a_column_works(name, tmp_path):
     log, anchors, _ = MISTAKES[name]
-    (warning,) = with_warnings(radiotrack.track, log, site_of(tmp_path, anchors))[1]
+    warning = found(log, site_of(tmp_path, anchors))[0]
     column, unit = next(word.strip(".,").split("_") for word in warning.split() if "_" in word)
     if column == "x":
         anchors = anchors.rename({axis: f"{axis}_{unit}" for axis in "xyz"})

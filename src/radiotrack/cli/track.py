@@ -1,11 +1,13 @@
 """`radiotrack track`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from radiotrack.cli.options import CalibrationFile, Height, ReportFile, Seed, SiteFile
+from radiotrack.cli.output import warn
 from radiotrack.cli.progress import progress
 from radiotrack.cli.reading import reading_flags
 from radiotrack.errors import InputError
@@ -52,10 +54,18 @@ def command(
     if scheduler is None or output is None or output.suffix:  # a cluster can also write a folder
         check_output(output, inputs, place.frame is not None)
     check_report(report, output, inputs)
-    options = Options(method, dict(map(_key_and_value, settings or [])), fitted, causal, seed, jobs)
+    told: list[str] = []
+
+    def alert(warning: str) -> None:
+        if warning not in told:
+            told.append(warning)
+            warn([warning])
+
+    chosen = dict(map(_key_and_value, settings or []))
+    options = Options(method, chosen, fitted, causal, seed, jobs, alert=None if scheduler else alert)
     with progress("Tracking") as advance:
         result = track_to_file(logs, place, options, reading, warnings, output, report, scheduler, advance)
-    print_summary(result, output, report)
+    print_summary(replace(result, warnings=tuple(text for text in result.warnings if text not in told)), output, report)
 
 
 def _key_and_value(text: str) -> tuple[str, str]:

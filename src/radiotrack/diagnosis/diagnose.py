@@ -5,15 +5,14 @@ from functools import cache
 from radiotrack.diagnosis.anchor_clocks import stamped_clock_offsets
 from radiotrack.diagnosis.fit import GEOMETRIC_KINDS, Problem
 from radiotrack.diagnosis.geometry import judge_geometry
-from radiotrack.diagnosis.layout import exchanged_axes, radians_for_degrees
+from radiotrack.diagnosis.layout import exchanged_axes
 from radiotrack.diagnosis.mistake import Mistake
 from radiotrack.diagnosis.pace import is_large, is_sparse, measure_pace, wrong_length_unit, wrong_time_unit
 from radiotrack.diagnosis.restarts import find_restart
 from radiotrack.diagnosis.sample import Series, by_device_and_time, corrected, sample_of
 from radiotrack.diagnosis.signal import judge_signal
 from radiotrack.diagnosis.snapshots import spread_snapshots
-from radiotrack.measurements.kinds import MEASUREMENTS, kinds_in
-from radiotrack.measurements.units import DEGREE
+from radiotrack.measurements.kinds import MEASUREMENTS
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Kind, Readings
 from radiotrack.site.site import Site
@@ -56,8 +55,7 @@ def diagnose(
     may_be_scaled = mistake is None or mistake.cause in ("height", "height unit", "poor fit")
     if may_be_scaled and longest and not calibration and is_large(site) and (found := pace()):
         mistake = wrong_length_unit(found, longest, site) or mistake
-    angles = [corrected(series, site, calibration) for kind, series in by_kind.items() if kind in kinds_in(DEGREE)]
-    mistake = mistake or radians_for_degrees(angles) or exchanged_axes(sample, site)
+    mistake = mistake or exchanged_axes(sample, site)
     return (mistake,) if mistake else ()
 
 

@@ -85,7 +85,7 @@ def swap(site: Site, setup: Setup, pair: Ints) -> Explanation:
     order = np.arange(len(site.anchor_ids))
     order[pair] = pair[::-1]
     changed = replace(setup, anchors_m=setup.anchors_m[order], yaws_deg=setup.yaws_deg[order])
-    claim = f"the anchors {site.anchor_ids[pair[0]]} and {site.anchor_ids[pair[1]]} seem to be swapped"
+    claim = f"the anchors {' and '.join(sorted(site.anchor_ids[anchor] for anchor in pair))} seem to be swapped"
     return Explanation("swapped", changed, claim, "Exchange their ids in the site.", tuple(map(int, pair)))
 
 
@@ -254,7 +254,16 @@ def _turned(problem: Problem, setup: Setup, anchor: int, rest: Fit) -> Iterator[
         yield Explanation(
             "yaw", fit.setup, claim, "Mend its `yaw`, or run `radiotrack calibrate`.", (anchor,), parameters=1
         )
-    mirrored = replace(setup, values=np.where(is_own, -1, 1) * problem.snapshots.value)
+    values = problem.snapshots.value
+    is_behind = is_own & (
+        np.abs(problem.residuals(replace(setup, values=180 - values), rest.state))
+        < np.abs(problem.residuals(setup, rest.state)) - 20
+    )
+    if np.abs(values[is_own]).max() < 100 and is_behind.any():
+        claim = f"anchor {name} seems to report a device behind it as if it were in front, as a flat board does"
+        unfolded = replace(setup, values=np.where(is_behind, 180 - values, values))
+        yield Explanation("behind", unfolded, claim, "Mount it at the edge, facing in.", (anchor,), parameters=1)
+    mirrored = replace(setup, values=np.where(is_own, -1, 1) * values)
     claim = f"anchor {name} seems to count azimuths clockwise, as it does when it is mounted upside down"
     yield Explanation("sign", mirrored, claim, "Turn it over, or run `radiotrack calibrate`.", (anchor,))
 

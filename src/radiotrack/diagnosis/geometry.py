@@ -30,6 +30,7 @@ CLEARLY = 1.6
 MARGINS: dict[Cause, tuple[float, float]] = {
     "misplaced": (3.0, 1.3),
     "yaw": (2.5, 1.05),
+    "behind": (2.5, 1.3),
     "clocks": (3.0, 1.05),
     "height": (1.15, 0.5),
 }
@@ -133,7 +134,7 @@ def named(problem: Problem, given: Fit, finalists: list[Scored]) -> Mistake:
     ]
     if ties:
         names = problem.site.anchor_ids
-        others = ", or ".join(" and ".join(names[anchor] for anchor in each.anchors) for each in ties)
+        others = ", or ".join(" and ".join(sorted(names[anchor] for anchor in each.anchors)) for each in ties)
         claim = f"{explanation.claim} (or else {others}, which fits the readings as well)"
         remedy = "Check which is where, and mend the site."
         anchors = tuple(sorted({anchor for each in (explanation, *ties) for anchor in each.anchors}))

@@ -1,36 +1,13 @@
-"""Mistakes that leave the readings in agreement with each other, and that only their size or the plan can show."""
-
-from collections.abc import Iterable
+"""Mistakes that leave the readings in agreement with each other, which only the plan or a fix can show."""
 
 import numpy as np
 
-from radiotrack.diagnosis.explanations import PLURALS
 from radiotrack.diagnosis.mistake import Mistake
-from radiotrack.diagnosis.sample import Series
-from radiotrack.measurements.kinds import MEASUREMENTS
 from radiotrack.readings import Kind, Readings
 from radiotrack.site.site import Site
 
-STEADIEST_DEG = 0.3  # no antenna array measures angles more steadily
 OUTSIDE_SHARE = 0.15  # of the plan's longer side
 FAR_M = 100_000.0
-
-
-def radians_for_degrees(every_series: Iterable[Series]) -> Mistake | None:
-    """Angles that stay within a turn in radians, and that move far more than they scatter."""
-    for series in every_series:
-        measurement = MEASUREMENTS[series.kind]
-        if not len(series) or np.abs(series.value).max() > np.radians(measurement.limits[1]) * 1.05:
-            continue
-        value = series.value[series.link == series.link[0]]
-        if len(value) > 20 and 0 < np.median(np.abs(np.diff(value))) < STEADIEST_DEG and np.ptp(series.value) > 0.2:
-            return Mistake(
-                "unit",
-                f"the {PLURALS[series.kind]} seem to be in radians, not degrees: none is beyond "
-                f"{np.abs(series.value).max():.2f}. Convert them, or put the unit in their column's name, as in "
-                f"{measurement.name}_rad.",
-            )
-    return None
 
 
 def exchanged_axes(readings: Readings, site: Site) -> Mistake | None:

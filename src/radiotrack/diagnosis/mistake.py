@@ -12,6 +12,7 @@ Cause = Literal[
     "height unit",
     "sign",
     "yaw",
+    "behind",
     "poor fit",
     "time unit",
     "restart",

@@ -36,6 +36,7 @@ def track_devices(
 ) -> tuple[dict[str, Rows], RunStatistics]:
     readings, unusable = runner.usable(readings)
     mistakes = diagnose(readings, runner.site, runner.options.calibration, assumed_seconds=assumed_seconds)
+    runner.options.tell(mistakes)
     # A smoothed row may know what the whole log shows. A causal one has its device's own floor.
     floor_m = 0.0 if runner.options.causal else max((mistake.radius_m for mistake in mistakes), default=0.0)
     devices = sorted(((device_ids[index], own) for index, own in readings.rows_by_device()), key=lambda pair: pair[0])

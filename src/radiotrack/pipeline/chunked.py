@@ -46,6 +46,7 @@ def track_chunks(chunks: Iterable[Log], site: Site, options: Options, write: Cal
         if not statistics.mistakes and read >= 2 * diagnosed:  # so that its share of the time falls
             usable, diagnosed = stream.runner.usable(chunk.readings)[0], read
             statistics.mistakes = diagnose(usable, site, options.calibration, assumed_seconds=chunk.assumed_seconds)
+            options.tell(statistics.mistakes)
         elif not statistics.mistakes and (restart := find_restart(chunk.readings)):
             statistics.mistakes = (restart,)
         # The chunk before is held back until this one shows how far back the log may still reach.

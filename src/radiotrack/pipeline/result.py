@@ -1,9 +1,10 @@
 """What a run over a log is asked for, and what it returns."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
+from radiotrack.diagnosis.mistake import Mistake
 from radiotrack.findings import AnchorHealth, Findings
 from radiotrack.models.calibration import Calibration
 from radiotrack.readings import Clock, Kind
@@ -22,6 +23,12 @@ class Options:
     seed: int = 0
     jobs: int | None = None  # None uses every core
     cloud_points: int = 0
+    alert: Callable[[str], None] | None = None  # is told of a mistake at once, before the tracking that it slows
+
+    def tell(self, mistakes: Iterable[Mistake]) -> None:
+        if self.alert:
+            for mistake in mistakes:
+                self.alert(mistake.text)
 
 
 @dataclass(frozen=True, eq=False)
