@@ -37,7 +37,7 @@ def test_anchors_that_a_device_walked_away_from_are_not_accused(kind):
     for seed in range(10):
         random, seconds = np.random.default_rng(seed), np.arange(600)
         hall = site_at(random.uniform(0, [300, 150], (500, 2)))
-        path_m = [150, 75] + np.column_stack([120 * np.cos(seconds / 150), 55 * np.sin(seconds / 150)])
+        path_m = np.column_stack([150 + 120 * np.cos(seconds / 150), 75 + 55 * np.sin(seconds / 150)])
         assert warnings_of(hall, heard(hall, path_m, kind, random)) == []
         corridor = site_at([[x, 3 * (i % 2)] for i, x in enumerate(np.linspace(0, 60, 4 + seed % 5))])
         path_m = np.column_stack([np.minimum(seconds * 0.8, 58), np.ones(600)])  # and stays at the far end

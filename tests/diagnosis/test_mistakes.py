@@ -18,7 +18,7 @@ ROOM, FOUR = anchor_table(), anchor_table(CORNERS)
 BOARDS = facing_inwards(FOUR)
 RANGES, RSSI, TDOA = log_table(), log_table("rssi", rate_hz=2, seconds=100), log_table("tdoa")
 FOUR_RANGES, AZIMUTHS = log_table(anchors=FOUR), log_table("azimuth", BOARDS)
-INNER = facing_inwards(anchor_table(CORNERS | {"A5": (7, 4.5)}))
+INNER = facing_inwards(anchor_table(CORNERS | {"A5": (8.5, 4.5)}))
 DATE_S = 1_770_000_000
 
 
