@@ -75,6 +75,10 @@ def set_up(home):
     user.press("Show the rooms", "link")
     page.get_by_role("region", name="Hall").get_by_text("Keys").wait_for()
     assert home.service.get("/api/devices/tile-7f3a/track")[0]["room"] == "Kitchen"
+    user.press("History")
+    page.get_by_label("Time", exact=True).fill("0")
+    page.get_by_role("region", name="Kitchen").get_by_text("Keys").wait_for()
+    user.press("Live")
 
 
 def teach(home):
@@ -112,6 +116,10 @@ def on_picture(page, x_m, y_m):
     return box["x"] + box["width"] / 2 + (x_m - 5.5) * scale, box["y"] + box["height"] / 2 - (y_m - 4) * scale
 
 
+def saved_floors(home):
+    return home.service.get("/page/draft")["site"]["floors"]
+
+
 def draw(home):
     page, user, tools = home.page, home.user, home.page.locator("#plan-tools")
 
@@ -144,8 +152,11 @@ def draw(home):
     page.get_by_label("Name of the room").fill(MARKUP)
     user.press("Add")
     user.tap(at(6, 5))
+    user.drag(at(7, 6), at(8.6, 7))
     user.look("plan-selected")
-    user.press("Undo")
+    wait_until(lambda: saved_floors(home)[0]["rooms"][-1]["points"][2] == pytest.approx([9.6, 8], abs=0.1))
+    for button in ("Undo", "Undo", "Redo", "Undo"):
+        user.press(button)
 
     user.press("Doors", within=tools)
     for door in (*DOORS, (2, 8), (2, 8)):  # a second tap takes one away
@@ -183,6 +194,16 @@ def draw(home):
     page.locator("#map").wait_for()
     assert home.service.get("/api/devices")[0]["x"] > 4 + MARGIN_M
     user.look("map")
+
+    user.open("Plan")
+    user.press("Add a floor")
+    user.press("Draw without one")
+    box = page.locator("#plan-stage canvas").bounding_box()
+    user.drag(*((box["x"] + share * box["width"], box["y"] + share * box["height"]) for share in (0.3, 0.6)))
+    page.get_by_label("Name of the room").fill("Loft")
+    page.keyboard.press("Enter")
+    wait_until(lambda: [len(floor["rooms"]) for floor in saved_floors(home)] == [5, 1])
+    user.look("plan-upstairs")
 
 
 @pytest.mark.parametrize("screen", [DESKTOP, PHONE], ids=["desktop", "phone"])

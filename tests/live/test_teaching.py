@@ -1,13 +1,16 @@
 """Lessons and corrections."""
 
 import asyncio
+import json
 import random
 import shutil
 from pathlib import Path
 
+import polars as pl
 import pytest
 from home_scenes import NODES, ROOMS, SPOTS, heard_from, room_at
 
+import radiotrack
 from radiotrack.errors import InputError
 from radiotrack.live.teaching.teacher import LONGEST_S
 
@@ -106,10 +109,11 @@ def test_lessons_follow_a_room_that_is_renamed(flat):
     teach(flat, "Bath", "Bathroom", 12)
     assert list(post(flat, "lessons/rename", room="Bath", name="Bathroom")["seconds"]) == ["Bathroom"]
     x0, y0, x1, y1 = ROOMS["Bathroom"]
-    for name in ("Bathroom", "Washroom"):
+    for name in ("Bathroom", "Hall", "Bathroom", "Washroom"):  # Hall is a mix-up of outlines, and no new name
         draft = flat.client().get("/page/draft").json()
         draft["site"]["floors"] = [{"rooms": [{"name": name, "points": [[x0, y0], [x1, y0], [x1, y1]]}]}]
         flat.client().put("/page/draft", json=draft).raise_for_status()
+        assert flat.service.teacher.lessons[0].room == name.replace("Hall", "Bathroom")
     assert stay(flat, "Bathroom", 10) == "Washroom"
 
 
@@ -124,3 +128,32 @@ def test_lessons_of_version_1_still_read_and_damaged_ones_are_never_replaced(ope
         path.write_text(changed)
         with pytest.raises(InputError, match=part):
             open_bench(tmp_path / "home.yaml")
+
+
+def test_rooms_stay_right_at_every_stage_of_drawing_a_plan(flat, tmp_path):
+    def outline(name):
+        x0, y0, x1, y1 = ROOMS[name]
+        return {"name": name, "points": [[x0, y0], [x1, y0], [x1, y1], [x0, y1]]}
+
+    def placed(count):
+        places = [{"x": x, "y": y, "floor": "Down"} for x, y in NODES.values()][:count] + [{}] * (4 - count)
+        return [{"id": node, "room": room_at(*NODES[node]), **place} for node, place in zip(NODES, places, strict=True)]
+
+    down, up = {"name": "Down"}, {"name": "Up", "elevation": 2.8}
+    for anchors, floors in (
+        (placed(0), [down, up]),
+        (placed(0), [down | {"rooms": [outline("Kitchen")]}]),
+        (placed(1), [down]),
+        (placed(4), [down, up]),
+        (placed(4), [down | {"rooms": [outline("Kitchen")]}, up]),
+        (placed(1), [down | {"rooms": list(map(outline, ROOMS))}]),
+        (placed(4), [down | {"rooms": list(map(outline, ROOMS))}]),
+    ):
+        draft = flat.client().get("/page/draft").json()
+        draft["site"] |= {"anchors": anchors, "floors": floors}
+        flat.client().put("/page/draft", json=draft).raise_for_status()
+        rooms = ["Kitchen", "Living room", "Bedroom"]
+        assert [stay(flat, room, 15) for room in rooms] == rooms, (anchors, floors)
+        json.loads(flat.client().get("/page/status").text, parse_constant=pytest.fail)
+    log = [{"time": 0, "anchor": node, "kind": "rssi", "value": -55 if node == "hall" else -80} for node in NODES]
+    assert radiotrack.track(pl.DataFrame(log), tmp_path / "home.edited.yaml")["room"].to_list()[-1] == "Hall"

@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 import pytest
 from browser import PHONE, chromium, settle, visit
+from live_processes import wait_until
+from PIL import Image
 from report_scenes import result_of, square_site, straight_rows, two_rooms
 from typer.testing import CliRunner
 
@@ -15,7 +17,7 @@ from radiotrack.findings import AnchorHealth, Findings
 from radiotrack.models.calibration import Calibration, RangeLaw, SignalLaw, Spots, Verdict
 from radiotrack.report.calibration_page import write_calibration_report
 from radiotrack.report.track_page import write_track_report
-from radiotrack.site.plan import Floor, Occupancy
+from radiotrack.site.plan import Floor, Occupancy, Picture
 from radiotrack.tracks import Rows
 
 FIRST_DEVICE = [51, 112, 240, 255]
@@ -240,3 +242,14 @@ def test_the_calibration_page(browser, tmp_path):
     with visit(browser, tmp_path / "ranges.html") as page:
         assert page.locator("#radio").count() == 0
         assert view_of(page, "calibration-page")["width"] > 1000
+
+
+def test_a_floor_picture_lies_under_the_map(browser, report, tmp_path):
+    image = Image.new("RGB", (40, 20), "white")
+    image.paste("red", (20, 0, 40, 10))
+    image.save(tmp_path / "plan.png")
+    site = replace(square_site(), floors=(Floor(picture=Picture(tmp_path / "plan.png", (-2, 0), 16, 8)),))
+    with visit(browser, report(site, {"cart": straight_rows()})) as page:
+        wait_until(lambda: colour_at(page, GROUND, 12.7, 6.7)[3])  # the picture is decoded after the page has loaded
+        assert colour_at(page, GROUND, 12.7, 6.7)[:3] == [255, 0, 0]
+        assert colour_at(page, GROUND, 12.7, 1.3)[:3] == colour_at(page, GROUND, -1.3, 6.7)[:3] == [255, 255, 255]

@@ -116,6 +116,8 @@ def command(
     _log_to_standard_error()
     with closing(Store(store_file)) as store, listen(host, port) as listener:
         service = Service(files, loaded, store, calibration=calibration, replayed=log)
+        if service.engine.why_idle and site.anchor_ids:
+            warn([f"Nothing is tracked yet: {service.engine.why_idle}. Give the receivers rooms in the page."])
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}/"
         serve(service, access, listener, lambda: say(f"Serving on {address} until Ctrl-C."))
     say("Stopped.")

@@ -143,7 +143,7 @@ class Service:
             self.refitter.reconfigure(self.site, given)
         self.gateways.reconfigure(self.site, settings)
         self.home_assistant.reconfigure(settings)
-        await self.teacher.rename(renamed_rooms(self.sites.loaded.draft, loaded.draft))
+        await self.teacher.rename(renamed_rooms(self.sites.loaded.draft, loaded.draft, _taught_rooms(self.calibration)))
         await self._update_engine()
 
     async def _update_engine(self) -> None:

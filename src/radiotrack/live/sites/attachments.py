@@ -8,7 +8,7 @@ from pathlib import Path
 
 from radiotrack.errors import InputError
 from radiotrack.formats.atomic import atomic_output
-from radiotrack.formats.plans.pictures import encode_upload
+from radiotrack.formats.plans.pictures import encode_file, encode_upload
 from radiotrack.formats.plans.writing import write_occupancy
 from radiotrack.site.plan import Floor, Occupancy
 
@@ -24,7 +24,7 @@ class Attachments:
         self._occupancies: dict[int, Occupancy] = {}
 
     def picture_id(self, path: Path) -> str:
-        picture_id = _digest(path.read_bytes())
+        picture_id = _digest(encode_file(path).content)  # so a damaged one is found with the site
         self._pictures[picture_id] = path
         return picture_id
 

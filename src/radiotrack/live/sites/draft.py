@@ -1,6 +1,6 @@
 """The part of a site that the page edits, as plain values."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -111,13 +111,15 @@ def draft_of(
     )
 
 
-def renamed_rooms(before: Draft, after: Draft) -> dict[str, str]:
-    """New names by old ones, of outlines that stayed where they were and whose old name no other has."""
+def renamed_rooms(before: Draft, after: Draft, taught: Collection[str]) -> dict[str, str]:
+    """New names by old ones, where an outline stayed, its old name has gone and its new one was no room's."""
     old, new = (
         {(floor.name, *room.points): room.name for floor in draft.floors for room in floor.rooms}
         for draft in (before, after)
     )
-    return {name: new[outline] for outline, name in old.items() if outline in new and name not in new.values()}
+    known = {*old.values(), *(anchor.room for anchor in before.anchors), *taught}
+    kept = {*new.values(), *(anchor.room for anchor in after.anchors)}
+    return {name: new[key] for key, name in old.items() if key in new and name not in kept and new[key] not in known}
 
 
 def _anchor(site: Site, index: int, names: Mapping[str, str]) -> AnchorDraft:

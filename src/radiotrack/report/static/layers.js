@@ -7,7 +7,7 @@ import { roundLength } from "./viewport.js";
 const GRID_PX = 70;
 const CROWDED_DEVICES = 30;
 const LABELLED_DEVICES = 50; // a name is left out where it would cover another
-const BOLD_DEVICES = 12;
+export const BOLD_DEVICES = 12;
 const occupancyImages = new WeakMap();
 
 export function gridStep(view) {

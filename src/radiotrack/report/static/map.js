@@ -27,6 +27,7 @@ export class MapView extends EventTarget {
   #overlay = null;
   #pending = null;
   #pictures = [];
+  #labelled = [];
   #ground = element("canvas");
   #moving = element("canvas", { tabIndex: 0, role: "img", ariaLabel: "Map. Arrow keys pan; plus and minus zoom." });
   #readout = element("div", { className: "map-readout" });
@@ -154,7 +155,10 @@ export class MapView extends EventTarget {
     const everything = this.#pending === "everything";
     this.#pending = null;
     if (everything) this.#drawGround();
-    layers.drawDevices(new Painter(this.#moving, this.view), this.#onThisFloor(this.#devices));
+    // In a crowd, a device's name gives way to those of rooms and anchors.
+    const isCrowd = this.#devices.filter((device) => !device.faded).length > layers.BOLD_DEVICES;
+    const painter = new Painter(this.#moving, this.view, isCrowd ? this.#labelled : []);
+    layers.drawDevices(painter, this.#onThisFloor(this.#devices));
   }
 
   #drawGround() {
@@ -170,6 +174,7 @@ export class MapView extends EventTarget {
     layers.drawAnchors(painter, this.#onThisFloor(this.site.anchors), this.#statuses, this.#overlay?.anchorId);
     layers.labelRooms(painter, plan);
     layers.labelGrid(painter);
+    this.#labelled = painter.taken;
 
     const step = layers.gridStep(this.view);
     this.#scale.textContent = formatLength(step);

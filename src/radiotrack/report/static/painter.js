@@ -3,9 +3,9 @@
 const LONGEST_LABEL = 24;
 
 export class Painter {
-  #taken = [];
-
-  constructor(canvas, view) {
+  // `taken` are boxes that labels must keep off, such as those of the canvas beneath.
+  constructor(canvas, view, taken = []) {
+    this.taken = [...taken];
     const ratio = window.devicePixelRatio || 1;
     const [width, height] = [Math.round(view.width * ratio), Math.round(view.height * ratio)];
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
@@ -80,7 +80,7 @@ export class Painter {
 
   // Keep later labels off this box of pixels.
   reserve(left, top, right, bottom) {
-    this.#taken.push([left, top, right, bottom]);
+    this.taken.push([left, top, right, bottom]);
   }
 
   // Write on the first free side of a point in pixels, `gap` away from it. With no free side, write nothing.
@@ -108,7 +108,7 @@ export class Painter {
     for (const [dx, dy] of sides) {
       const box = [left + dx - halfWidth, top + dy - halfHeight, left + dx + halfWidth, top + dy + halfHeight];
       if (box[0] < 0 || box[1] < 0 || box[2] > view.width || box[3] > view.height) continue;
-      if (this.#taken.some((t) => box[0] < t[2] && t[0] < box[2] && box[1] < t[3] && t[1] < box[3])) continue;
+      if (this.taken.some((t) => box[0] < t[2] && t[0] < box[2] && box[1] < t[3] && t[1] < box[3])) continue;
       this.reserve(...box);
       context.setLineDash([]);
       Object.assign(context, { textAlign: "center", textBaseline: "middle", lineWidth: 3, globalAlpha: 0.75 });

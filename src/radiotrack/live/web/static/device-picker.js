@@ -1,7 +1,7 @@
 // The followed devices, and all others that are heard, the loudest first.
 
 import { request } from "./connection.js";
-import { field, formatDuration, h } from "./dom.js";
+import { field, formatDuration, h, inOrder } from "./dom.js";
 import { nameOf } from "./panels.js";
 
 const SHORT_LIST = 6;
@@ -42,6 +42,7 @@ export class DevicePicker {
     const heard = [...this.#heard.followed, ...this.#heard.others];
     const picked = listed.filter(({ id }) => id && !/[*?]/.test(id)).map(({ id }) => heard.find((d) => isSame(d.id, id)) ?? { id });
     const matched = this.#heard.followed.filter(({ id, picked }) => !picked && !isIn(listed, id) && !isIn(exclude_devices, id));
+    matched.sort((a, b) => inOrder(a.id, b.id));
     const patterns = listed.filter(({ id, name }) => (id ? /[*?]/.test(id) : /[*?]/.test(name))).map(({ id, name }) => id || name);
     const others = this.#heard.others.filter(({ id }) => !isIn(listed, id));
     const shown = this.#showsAll || this.#search ? others : others.slice(0, SHORT_LIST);

@@ -153,11 +153,13 @@ function move(device, row) {
   device.trail = [...device.trail.filter(({ time, floor }) => time > row.time - TRAIL_S && floor === row.floor), row];
 }
 
-// The row's room is the one answer, here as in Home Assistant. The other rooms' chances only follow it.
+// The row's room is the one answer, here as in Home Assistant. The other rooms' chances share what it leaves.
 function presentState({ id, name, color, row, trail, rooms, present, stale, silent }) {
   const { x, y, radius95, floor, room } = row;
   const note = !present ? `away ${formatDuration(silent)}` : stale ? `silent ${formatDuration(silent)}` : "";
-  const chances = present && room ? [[room, row.room_probability], ...rooms.filter(([other]) => other !== room)] : [];
+  const left = (1 - row.room_probability) / Math.max(1 - (rooms.find(([each]) => each === room)?.[1] ?? 0), 1e-3);
+  const others = rooms.filter(([other]) => other !== room).map(([other, chance]) => [other, left * chance]);
+  const chances = present && room ? [[room, row.room_probability], ...others] : [];
   const path = trail.filter((point) => point.x != null).map((point) => [point.x, point.y]);
   return { id, name, color, x, y, radius95, floor, room, note, rooms: chances, trail: path, faded: stale || !present, shown: present };
 }

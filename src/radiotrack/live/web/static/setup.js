@@ -70,7 +70,7 @@ export class SetupView {
     const change = (edit) => this.draft.change((site) => edit(site.anchors.findIndex(({ id }) => id === anchor.id), site));
     const setRoom = (room) => change((index, site) => (site.anchors[index].room = spelledAs(this.#rooms(), room)));
     const remove = () => change((index, site) => site.anchors.splice(index, 1));
-    const placeholder = anchor.x === null ? "Room" : "Where it is on the plan";
+    const placeholder = anchor.x === null ? "Room" : "From the plan";
     return h("li", { key: anchor.id },
       h("span.about", {}, h("b", { title: anchor.id }, nameOf(anchor)), health && health.status !== "unheard" ? badge(health.status) : h("small", {}, "added")),
       field(`Room of ${nameOf(anchor)}`, anchor.room, setRoom, { list: "known-rooms", placeholder }),

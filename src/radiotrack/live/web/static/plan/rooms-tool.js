@@ -162,14 +162,16 @@ export class RoomsTool {
     this.editor.change((floor, site) => (floor.rooms.push(room), settleAll(site, floor)));
   }
 
-  // A name that only this outline has is changed for its receivers too.
+  // A new name for the room's only outline renames the room. The name of another room mends a mix-up of outlines.
   #renamer(index) {
+    const others = (own) => this.editor.rooms.filter((room) => room !== own);
     return (name) =>
       name &&
       this.editor.change((floor, site) => {
         const before = floor.rooms[index].name;
-        floor.rooms[index].name = name;
-        if (site.floors.every(({ rooms }) => rooms.every((room) => room.name !== before))) renameRoom(site, before, name);
+        floor.rooms[index].name = spelledAs(others(before), name);
+        const isNew = !others(before).includes(floor.rooms[index].name);
+        if (isNew && site.floors.every(({ rooms }) => rooms.every((room) => room.name !== before))) renameRoom(site, before, name);
         settleAll(site, floor);
       });
   }
