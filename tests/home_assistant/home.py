@@ -97,6 +97,7 @@ class Home:
         done = self.answer(form, answer)
         assert not done.get("errors")
         self.mqtt = done["result"]
+        assert self.mqtt.state is config_entries.ConfigEntryState.LOADED
 
     async def add_proxy(self, name, source, area, floor, *, is_linked=False):
         """Linked to its device as ESPHome does it. Without the link, only its Wi-Fi address leads there."""
@@ -133,6 +134,7 @@ class Home:
 @contextmanager
 def running_home(folder):
     (folder / "custom_components").symlink_to(Path(__file__).parents[2] / "custom_components")
+    (folder / "configuration.yaml").touch()
     loop = asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever, daemon=True)
     with ExitStack() as stack:

@@ -72,3 +72,14 @@ def test_a_relayed_advert_is_not_credited_to_the_relay(unfiltered, origin):
     assert heard == [("hall", -50)] * (origin == "hall") + [("desk", -88)]
     assert unfiltered.service.skipped["relayed"] == 1
     assert [record.anchor for record in records_after(unfiltered, messages[2:])] == ["desk"]  # its own, this time
+
+
+def test_a_relayed_advert_is_known_also_when_the_relay_resolves_its_address(unfiltered):
+    identity = "AC:00:00:00:00:01"
+    messages = [
+        advert(identity, "desk", -88, uuid=None),
+        advert(ADDRESSES[0], "hall", -50, "undecoded", uuid=None, mac_type=1),
+        advert(identity, "pantry", -50, uuid=None, mac_type=0),
+        advert(identity, "desk", -50, uuid=None, mac_type=1),
+    ]
+    assert [record.anchor for record in records_after(unfiltered, messages)] == ["desk", "hall", "pantry"]

@@ -66,7 +66,7 @@ class Roster:
     def is_present(self, device: Device, now_s: float) -> bool:
         """Nobody leaves while their readings may be waiting for a busy tracker."""
         silent_s = device.presence.silent_s(min(now_s, self.tracked_s + TRACKER_LAG_S))
-        return device.row is not None and silent_s < self.timeout_s(device)
+        return device.row is not None and bool(silent_s < self.timeout_s(device))
 
     def timeout_s(self, device: Device | None = None) -> float:
         return self._settings.away_s or (device.presence.rhythm_s if device else AWAY_S)

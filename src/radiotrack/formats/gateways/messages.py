@@ -64,7 +64,7 @@ class MessageDecoder:
         address = _address(leaf, message)
         if is_undecoded:
             self._relays.note_undecoded(receiver, address, rssi_dbm, time_s)
-        elif self._relays.is_copy(receiver, address, rssi_dbm, time_s):
+        elif self._relays.is_copy(receiver, address, rssi_dbm, time_s, "mac_type" in message):
             raise SkippedError("relayed")
         if not is_undecoded and len(leaf) != 12:  # the gateway has put a beacon's UUID in the topic
             return Advert(receiver, leaf, rssi_dbm, name)
