@@ -22,7 +22,7 @@ from .scanners import current_scanners, describe
 
 REPORT_EVERY_S = 1.0
 NEARBY_EVERY_S = 5.0
-RETRY_S = 3.0
+RETRY_S = 2.0
 REPAIR_AFTER_S = 60.0  # a restart of the service needs no repair
 REPORT_ADVERTS = 2000
 

@@ -42,7 +42,7 @@ def test_proxies_with_areas_are_all_the_set_up_that_rooms_need(home, broker, set
         home.hear(f"5C:00:00:00:00:{number // 20 % 256:02X}", levels, ibeacon(UUID, 1, 2))
         time.sleep(0.15)
 
-    arguments = "--store", "live.db", "--mqtt", broker.url, "--timeout", 5
+    arguments = "--store", "live.db", "--mqtt", broker.url, "--timeout", 6
     with served(tmp_path, *arguments, port=port, RADIOTRACK_TOKEN="secret") as service:
         assert home.flow("radiotrack", {"url": service.url, "token": "wrong"})["errors"] == {"base": "invalid_auth"}
         entry = set_up(service.url, [BEACON], token="secret")
@@ -61,16 +61,16 @@ def test_proxies_with_areas_are_all_the_set_up_that_rooms_need(home, broker, set
     home.await_state(device, "unavailable")
     stopped_s, states = time.time(), []
     home.run(home.hass.bus.async_listen, "state_changed", lambda event: states.append(event.data["new_state"]))
-    wait_until(lambda: time.time() > stopped_s + 5, lambda: walk("Loft relay", "Kitchen proxy"))
+    wait_until(lambda: time.time() > stopped_s + 6, lambda: walk("Loft relay", "Kitchen proxy"))
     with served(tmp_path, *arguments, port=port, RADIOTRACK_TOKEN="secret") as service:
         wait_until(
-            lambda: any(row["time"] > stopped_s + 5 for row in service.get("/api/devices")),
+            lambda: any(row["time"] > stopped_s + 6 for row in service.get("/api/devices")),
             lambda: walk("Loft relay", "Kitchen proxy"),
         )
         walk("Loft relay", "Kitchen proxy")
         left_s = time.time()
         assert "not_home" not in [state.state for state in states if state]
-        track = service.get(f"/api/devices/{BEACON}/track?since={stopped_s + 1}&until={stopped_s + 5}")
+        track = service.get(f"/api/devices/{BEACON}/track?since={stopped_s + 1}&until={stopped_s + 6}")
         assert {row["room"] for row in track} == {"Loft"}  # from what the integration kept
 
         home.await_state(device, "not_home")
