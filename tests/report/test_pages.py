@@ -249,7 +249,7 @@ def test_a_floor_picture_lies_under_the_map(browser, report, tmp_path):
     image.paste("red", (20, 0, 40, 10))
     image.save(tmp_path / "plan.png")
     site = replace(square_site(), floors=(Floor(picture=Picture(tmp_path / "plan.png", (-2, 0), 16, 8)),))
-    with visit(browser, report(site, {"cart": straight_rows()})) as page:
+    with visit(browser, report(site, {"cart": straight_rows((1, 1), (9, 9), range(9))})) as page:
         wait_until(lambda: colour_at(page, GROUND, 12.7, 6.7)[3])  # the picture is decoded after the page has loaded
         assert colour_at(page, GROUND, 12.7, 6.7)[:3] == [255, 0, 0]
         assert colour_at(page, GROUND, 12.7, 1.3)[:3] == colour_at(page, GROUND, -1.3, 6.7)[:3] == [255, 255, 255]

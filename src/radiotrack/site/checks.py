@@ -57,7 +57,7 @@ def _storey_heights(site: Site) -> Iterator[str]:
         if (unknown := np.isnan(site.given_anchors_m[:, 2]) & site.placed & ~has_floor).any():
             names = [site.anchor_ids[anchor] for anchor in np.flatnonzero(unknown)]
             yield f"Anchors without z are taken to be on the lowest floor: {_some(names)}. Give each its z."
-        elif site.placed.sum() > 1 and not site.floor_at(site.anchors_m[:, 2]).any():
+        elif (site.placed & ~has_floor).sum() > 1 and not site.floor_at(site.anchors_m[:, 2]).any():
             yield "Every anchor is on the lowest floor. If that is wrong, add its floor's elevation to each z."
 
 

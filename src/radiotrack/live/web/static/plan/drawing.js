@@ -41,7 +41,7 @@ export function drawOutline(painter, points, isClosed) {
 
 export function labelLengths(painter, edges) {
   for (const edge of edges.filter((each) => distance(...each) * painter.view.scale > 40)) {
-    const [x, y] = between(...edge, 0.5);
+    const [x, y] = between(...edge, 0.3); // clear of the handle in the middle
     painter.label(formatLength(distance(...edge)), painter.view.toX(x), painter.view.toY(y), { color: ACCENT, weight: 600, gap: 9 });
   }
 }
