@@ -56,8 +56,9 @@ def set_up(home):
     page.get_by_label("Room of hall").fill(MARKUP)
     user.press("Add all 4")
     user.press("Follow Tile")
-    page.get_by_label("Name of tile-7f3a").fill("Keys")
-    page.keyboard.press("Enter")
+    page.keyboard.type("Keys")
+    user.look("naming")
+    user.press("Follow it")
     wait_until(lambda: home.client.latest.get(ROOM_TOPIC) == "Kitchen")
 
     home.places["tile-7f3a"] = SPOTS["Hall"]
@@ -65,7 +66,8 @@ def set_up(home):
     page.get_by_label("Room of hall").fill("Hall")
     page.keyboard.press("Enter")
     wait_until(lambda: home.client.latest[ROOM_TOPIC] == "Hall")
-    assert '"name": "Keys"' in home.client.latest["homeassistant/sensor/radiotrack/tile-7f3a/config"]
+    first = next(each for each in home.client.heard if each.topic == "homeassistant/sensor/radiotrack/tile-7f3a/config")
+    assert b'"name": "Keys"' in first.payload
     assert [topic for topic in list(home.client.latest) if re.fullmatch("radiotrack/devices/.*/room", topic)] == [
         ROOM_TOPIC
     ]
@@ -85,11 +87,14 @@ def teach(home):
     page, user = home.page, home.user
     home.places["tile-7f3a"] = SPOTS["Bathroom"]
     user.open("Teach")
-    page.get_by_label("Another room").fill("Bathroom")
+    page.get_by_label("Another room").fill("Bath")
     user.press("Add and teach")
     page.get_by_role("timer").get_by_text(re.compile("0:(1[2-9]|[2-5])")).wait_for()
     user.look("teaching")
     user.press("Stop and learn")
+    user.press("Rename rooms")
+    page.get_by_label("Rename Bath").fill("Bathroom")
+    user.press("Done")
     page.get_by_role("button", name=re.compile(r"Bathroom taught for \d+ s")).wait_for()
     user.look("taught")
     for room in ("Bathroom", "Kitchen", "Bathroom"):

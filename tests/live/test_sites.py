@@ -3,10 +3,12 @@
 import asyncio
 import io
 import os
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
+from live_processes import PATIENCE_S, Mosquitto, free_port
 from live_scenes import CONFIG, GAME_ROOM, KITCHEN, NODES, messages_at, rows_at, write_config
 from PIL import Image
 
@@ -87,7 +89,7 @@ def test_edits_apply_at_once_keep_history_and_outlive_a_restart(blank, open_benc
 
     again = open_bench(None, tmp_path / "live.db", now_s=blank.now_s)
     assert again.engine.roster.devices["keys:blue"].name == "Blue keys"
-    again.stay(KITCHEN, 1)
+    again.hear(messages_at(KITCHEN))  # still on their way when it is no longer followed
     edit(again, devices=[])
     again.stay(KITCHEN, 1)
     assert again.present() == {}
@@ -187,6 +189,23 @@ def test_a_broken_edit_shows_its_line_and_the_old_site_runs_on(open_bench, tmp_p
     reload(bench)
     bench.stay(KITCHEN, 2)
     assert (bench.present()["keys:blue"]["z"], len(bench.client().get("/api/anchors").json())) == (2, 6)
+
+
+def test_another_broker_in_the_config_is_joined_without_a_restart(open_bench, tmp_path):
+    async def move(service, broker):
+        running = asyncio.create_task(service.run())
+        write_config(tmp_path, f"{CONFIG}mqtt: {{host: 127.0.0.1, port: {broker.port}}}\n")
+        async with asyncio.timeout(PATIENCE_S):
+            while not service.link.connected:
+                await asyncio.sleep(0.05)
+        running.cancel()
+        await asyncio.wait([running])
+        return service.link.broker.port
+
+    with closing(Mosquitto(tmp_path)) as broker:
+        broker.start()
+        bench = open_bench(write_config(tmp_path, f"{CONFIG}mqtt: {{host: 127.0.0.1, port: {free_port()}}}\n"))
+        assert asyncio.run(move(bench.service, broker)) == broker.port
 
 
 def test_a_refused_edit_leaves_the_files_alone(blank, tmp_path):

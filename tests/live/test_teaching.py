@@ -20,7 +20,7 @@ SITE = "anchors: {" + ", ".join(f"{node}: {room_at(*place)}" for node, place in 
 @pytest.fixture
 def flat(open_bench, tmp_path):
     (tmp_path / "home.yaml").write_text(SITE)
-    return open_bench(tmp_path / "home.yaml", retention_days=0.001)
+    return open_bench(tmp_path / "home.yaml")
 
 
 def stay(bench, room, seconds):
@@ -66,6 +66,17 @@ def test_lessons_add_to_the_rooms_that_a_given_calibration_was_taught(flat, open
     other = open_bench(tmp_path / "other.yaml", calibration=flat.service.calibration)
     assert list(teach(other, "Kitchen")["seconds"]) == ["Bathroom", "Kitchen"]
     assert stay(other, "Bathroom", 15) == "Bathroom"
+
+
+def test_lessons_stay_in_force_through_a_refit(flat):
+    teach(flat, "Bathroom")
+    for room in ("Kitchen", "Bedroom", "Living room"):
+        for _ in range(25):
+            flat.hear(heard_from(SPOTS[room], "keys", random.Random(flat.now_s)))
+            flat.wait(5, 2.5)
+    asyncio.run(flat.service.refitter.refit())
+    assert flat.service.refitter.fits == 1, flat.service.refitter.summary
+    assert stay(flat, "Bathroom", 20) == "Bathroom"
 
 
 def test_rooms_that_sound_alike_are_shown_as_confused(flat):

@@ -1,7 +1,7 @@
 // The followed devices, and all others that are heard, the loudest first.
 
 import { request } from "./connection.js";
-import { field, formatDuration, h, inOrder } from "./dom.js";
+import { field, formatDuration, h, inOrder, select } from "./dom.js";
 import { nameOf } from "./panels.js";
 
 const SHORT_LIST = 6;
@@ -15,6 +15,7 @@ export class DevicePicker {
   #heard = { followed: [], others: [], more: 0 };
   #search = "";
   #showsAll = false;
+  #naming = null; // a device is named before it is followed, since Home Assistant keeps the first name in its entity ids
   #pointedMs = -Infinity;
 
   constructor(draft, redraw) {
@@ -25,7 +26,7 @@ export class DevicePicker {
     const search = this.#search;
     const heard = await request(`page/heard?search=${encodeURIComponent(search)}`);
     if (search !== this.#search) return;
-    if (!reorder && performance.now() - this.#pointedMs < STILL_MS) {
+    if (!reorder && (this.#naming !== null || performance.now() - this.#pointedMs < STILL_MS)) {
       const fresh = new Map(heard.others.map((device) => [device.id, device]));
       const kept = this.#heard.others.filter(({ id }) => !heard.followed.some((device) => device.id === id));
       const added = heard.others.filter(({ id }) => !kept.some((device) => device.id === id));
@@ -82,10 +83,12 @@ export class DevicePicker {
     const place = `${dbm >= TOUCHING_DBM ? "right at" : "nearest to"} ${anchor ? nameOf(anchor) : receiver}`;
     const share = isCurrent ? Math.min(1, Math.max(0.03, (dbm - WEAKEST_DBM) / (STRONGEST_DBM - WEAKEST_DBM))) : 0;
     const follow = () => {
-      this.#follow(id, name);
-      document.querySelector(`[aria-label="Name of ${CSS.escape(id)}"]`)?.focus();
-      document.activeElement.select?.();
+      this.#naming = id;
+      this.redraw();
+      Object.assign(select(".naming input"), { value: name }).focus();
+      select(".naming input").select();
     };
+    if (id === this.#naming) return this.#namer(device);
     return h("li", { key: id },
       h("span.about", {}, h("b", { title: id }, name || id), name && h("small", {}, id)),
       h("span.signal", {},
@@ -95,6 +98,18 @@ export class DevicePicker {
       device.barred
         ? h("small.action", { title: "A pattern under exclude_devices leaves it out." }, "excluded")
         : h("button", { ariaLabel: `Follow ${name || id}`, onclick: follow }, "Follow"),
+    );
+  }
+
+  #namer({ id }) {
+    const close = () => ((this.#naming = null), this.redraw());
+    const onsubmit = (event) => (event.preventDefault(), this.#follow(id, event.target.elements[0].value.trim()), close());
+    return h("li.naming", { key: id },
+      h("form.entry", { onsubmit },
+        h("label", {}, h("small", {}, `A name for ${id}`), h("input", { placeholder: "Such as Keys", maxLength: 80, autocomplete: "off" })),
+        h("button.primary", {}, "Follow it"),
+        h("button.quiet", { type: "button", onclick: close }, "Cancel"),
+      ),
     );
   }
 

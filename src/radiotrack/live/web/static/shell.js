@@ -39,7 +39,7 @@ async function openTab() {
 
 function showFile() {
   const { path, save_path, original } = status.file;
-  const [file, kept] = [h("code", {}, save_path), original && [" ", h("code", {}, original), " is left as it is."]];
+  const [file, kept] = [h("code", {}, save_path), original && [" The original, ", h("code", {}, original), ", is left as it is."]];
   const words = path === save_path ? "Saved as " : original ? "Edits go to a copy, " : "Your set-up will be saved as ";
   render(select("#saved"), draft.isSaving ? "Saving…" : [words, file, ".", kept]);
 }

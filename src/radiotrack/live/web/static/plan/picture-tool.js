@@ -34,7 +34,7 @@ export class PictureTool {
     const toggleMoving = () => ((this.#isMoving = !this.#isMoving), editor.draw());
     return [
       h("p", {},
-        this.#isMoving ? "Drag the picture into line. Dotted lines are the rooms of the floor below."
+        this.#isMoving ? `Drag the picture into line.${editor.below ? " Dotted lines are the rooms of the floor below." : ""}`
         : floor.picture ? "The picture lies under the live map and the report."
         : "Start from a PNG or JPEG of this floor. An estate agent's plan or a photographed sketch will do.",
       ),
@@ -51,7 +51,7 @@ export class PictureTool {
       h("details", {},
         h("summary", {}, "This floor's name and height"),
         h("label.labelled", {}, "Name", field("Name of the floor", floor.name, (name) => name && editor.renameFloor(name))),
-        h("label.labelled", {}, "Metres above the ground", field("Height of the floor", floor.elevation, (text) => this.#raise(text), { inputMode: "decimal" })),
+        floor.name && h("label.labelled", {}, "Level, in metres", field("Height of the floor", floor.elevation, (text) => this.#raise(text), { inputMode: "decimal" })),
         floorsOf(site).length > 1 && h("button.quiet", { onclick: () => this.#removeFloor() }, "Delete this floor"),
       ),
     ];
