@@ -107,7 +107,7 @@ def _fit_placed(
         calibration = replace(_carry_over(start, calibration), angles={**calibration.angles, **start.angles})
     if not (calibration.signal or calibration.ranging or calibration.angles):
         raise _explain(calibration, [*(survey.readings for survey in placed), links], unlabelled)
-    return _with_warnings(site, calibration, warnings)
+    return _with_warnings(site, calibration, warnings, links)
 
 
 def _fit_rssi(site: Site, known: Samples, unlabelled: Sequence[Readings], optimiser: Optimiser) -> Calibration:
@@ -159,10 +159,11 @@ def _carry_over(start: Calibration, fitted: Calibration) -> Calibration:
     )
 
 
-def _with_warnings(site: Site, calibration: Calibration, warnings: Sequence[str]) -> Calibration:
+def _with_warnings(site: Site, calibration: Calibration, warnings: Sequence[str], links: Readings) -> Calibration:
     fitted = set(calibration.signal).union(
         calibration.verdicts, *calibration.ranging.values(), *calibration.angles.values()
     )
+    fitted |= {site.anchor_ids[anchor] for anchor in np.unique(links.device[links.kind == Kind.RANGE])}  # they ask
     unheard = [name for name in site.anchor_ids if name not in fitted]
     remedy = "Check the power and the id, and record near it."
     verdicts = {name: Verdict("unheard", f"Anchor {name} has no usable readings. {remedy}") for name in unheard}

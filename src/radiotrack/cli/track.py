@@ -30,6 +30,10 @@ def command(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the method; may be repeated.")
     ] = None,
+    devices: Annotated[
+        list[str] | None,
+        typer.Option("--device", metavar="PATTERN", help="Track only this id or glob, such as keys*; may be repeated."),
+    ] = None,
     seed: Seed = 0,
     jobs: Annotated[
         int | None, typer.Option("--jobs", metavar="N", min=1, help="Cores to use; all by default.")
@@ -49,6 +53,8 @@ def command(
     from radiotrack.pipeline.result import Options
 
     output = None if str(output) == "-" else output
+    if devices:
+        reading["device"] = devices
     place, fitted, warnings = open_calibration(calibration, open_site(site, height, reading))
     inputs = [*logs, site, *place.files, calibration]
     if scheduler is None or output is None or output.suffix:  # a cluster can also write a folder

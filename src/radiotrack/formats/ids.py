@@ -17,6 +17,7 @@ DEFAULT_DEVICE = "device"
 FORMULA = r"^('*[=+\-@\t\r])"  # what a spreadsheet would compute, and what looks as if it were guarded already
 _GUARDED = re.compile(r"'('*[=+\-@\t\r].*)|=\"([^\"]*)\"", re.DOTALL)
 _MAC = re.compile(r"[0-9a-f]{2}([:\-. ]?[0-9a-f]{2}){5,7}")
+_SCIENTIFIC = re.compile(r"\d\.\d+[eE]\+?\d{1,3}|\d[eE]\+\d{1,3}")
 _HEX = re.compile(r"(?:0x)?0*([0-9a-f]+)(?:\.0+)?")
 
 
@@ -25,12 +26,23 @@ def cleaned(text: str, source: Input | None = None) -> str:
     text = text.strip()
     if source is not None and source.separator is not None and (guarded := _GUARDED.fullmatch(text)):
         text = guarded[1] or guarded[2]
-    return text if text.isascii() else unicodedata.normalize("NFC", text)
+    return _whole(text) if text.isascii() else unicodedata.normalize("NFC", text)
+
+
+def _whole(text: str) -> str:
+    """5 for `5.0e+000`, as MATLAB and NumPy save a number. A large one has lost digits, and is left as it is."""
+    if _SCIENTIFIC.fullmatch(text) and (number := float(text)) < 1e6 and number.is_integer():
+        return str(int(number))
+    return text
+
+
+def is_address(text: str) -> bool:
+    return _MAC.search(text.lower()) is not None
 
 
 def folded(text: str) -> str:
     """The same for spellings that differ in case, width or MAC punctuation."""
-    text = unicodedata.normalize("NFKC", text).strip().casefold()
+    text = unicodedata.normalize("NFKC", _whole(text.strip())).strip().casefold()
     return re.sub("[^0-9a-f]", "", text) if _MAC.fullmatch(text) else text
 
 

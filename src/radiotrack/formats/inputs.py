@@ -28,6 +28,8 @@ class Input:
     is_batch: bool = False  # one of a live feed's, so nothing may be judged by its other rows
     assumed_seconds: bool = False  # its times are bare numbers, whose unit nothing states
     has_lines: bool = True  # else places are rows, counted from 1
+    has_columns: bool = True  # in an order that the user can see, so that --columns can name them
+    devices_are_tags: bool = False  # never anchors, whatever their ids
     separator: str | None = None  # of delimited text; "" for a workbook
     titles: set[str] = field(default_factory=set)  # what stood above the header, which pasting repeats
     warnings: list[str] = field(default_factory=list)
@@ -48,6 +50,14 @@ class Input:
         if line is None or self.has_lines:
             return InputError(cause, remedy, self.name, None if line is None else int(line))
         return InputError(cause, remedy, f"{self.name}, row {line}")
+
+    def renaming(self, remedy: str) -> str:
+        """A remedy that renames a column, with the flag that does the same where there is one."""
+        return f"{remedy}, or do so in --columns." if self.takes_columns else f"{remedy}."
+
+    @property
+    def takes_columns(self) -> bool:
+        return self.has_columns and self.site is not None and "time" in self.wanted
 
     def _say(self, said: list[str], text: str, topic: str) -> None:
         if (topic or text) not in self._said:

@@ -132,6 +132,14 @@ def _joined(chunks: list[Log]) -> Log:
 
 def nothing_usable(reader: LogReader, site: Site, what: str) -> InputError:
     counts = reader.skipped.counts
+    if reader.choice.left_out:
+        remedy = f"Give one of its ids, or a glob that matches: {reader.choice.most_heard()}."
+        return reader.source.error("--device matches no device of this log", remedy)
+    if not counts and not reader.source.has_columns:
+        cause = "; ".join(
+            ["its messages hold no reading", *(n.rpartition(f"{reader.source.name}: ")[2] for n in reader.source.notes)]
+        )
+        return reader.source.error(cause, "Record the messages that carry each anchor's RSSI or range.")
     if not counts:
         return reader.source.error(f"the {what} is empty: it has no readings", "Check that it was saved completely.")
     if counts.most_common(1)[0][0] == skipped_rows.UNKNOWN_ANCHOR:

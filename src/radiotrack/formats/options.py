@@ -9,8 +9,9 @@ from radiotrack.errors import InputError
 
 
 class ReadOptions(TypedDict, total=False):
-    """Keywords of every reader, named as the flags are. The first three apply to logs alone."""
+    """Keywords of every reader, named as the flags are. The first four apply to logs alone."""
 
+    device: str | Sequence[str] | None  # ids or globs of the devices to read; all by default
     columns: str | Sequence[str] | None  # in order; `_` skips one. They replace a header, if there is one.
     kind: str | None  # of values that do not name theirs, with a unit if need be: `rssi`, `range`, `range_mm`
     rate: float | None  # lines a second, for a log without times
@@ -39,4 +40,4 @@ def check_options(options: ReadOptions) -> None:
 def for_other_files(options: ReadOptions) -> ReadOptions:
     """The options without those that describe logs."""
     check_options(options)
-    return options | ReadOptions(columns=None, kind=None, rate=None)
+    return options | ReadOptions(device=None, columns=None, kind=None, rate=None)

@@ -15,9 +15,11 @@ BAD_NUMBER = "unreadable number"
 BAD_KIND = "unknown kind"
 BAD_UNIT = "unknown unit"
 NO_ID = "missing id"
+BLANK_ANCHOR = "blank anchor"
 CUT_SHORT = "last line cut short"
 NO_VALUE = "no value or NaN"
 PLACEHOLDER = "placeholder RSSI"
+NOT_HEARD = "filler for not heard"
 IMPOSSIBLE = "impossible value"
 UNKNOWN_ANCHOR = "unknown anchor"
 SAME_ANCHOR = "anchor paired with itself"
@@ -26,10 +28,10 @@ STRAY_TIME = "stray time"
 REMEDIES = {
     GARBLED: "Give each row the header's cells, and put a number with a decimal comma in quotes.",
     BAD_TIME: "Give times as seconds or as ISO 8601, such as 2026-01-31T09:30:00.25Z.",
-    BAD_NUMBER: "Mend these cells, or name the right columns with --columns.",
+    BAD_NUMBER: "Mend these cells.",
     BAD_KIND: "Use rssi, range, tdoa, pseudorange or position.",
     BAD_UNIT: "Use m, cm, mm, ft, ns or dBm.",
-    NO_ID: "Fill in the anchor and the device in every row.",
+    NO_ID: "Fill in the device in every row, and the reference of every tdoa.",
 }
 _STRAY_S = 5 * 365 * 86_400
 _STRAY_SHARE = 0.05
@@ -91,7 +93,12 @@ class SkippedRows:
             cause = (
                 f"{reason}{f' ({quoted(text)})' if text else ''}; {total:,} of {self.seen:,} readings cannot be read"
             )
-            raise self._source.error(cause, REMEDIES[reason], line)
+            remedy = REMEDIES[reason]
+            if reason == GARBLED and not self._source.has_columns:
+                remedy = "Check that each message is whole, and on a line of its own."
+            elif reason in (BAD_NUMBER, BAD_TIME) and self._source.takes_columns and 2 * total > self.seen:
+                remedy += " If the columns are others than their names say, name them with --columns."
+            raise self._source.error(cause, remedy, line)
 
     def report(self, details: dict[str, str] | None = None) -> None:
         """Warn of each reason. `details` replace the example for some."""

@@ -10,8 +10,10 @@ import polars as pl
 
 from radiotrack.errors import InputError
 from radiotrack.formats.containers.captures import capture_chunks, is_capture
+from radiotrack.formats.containers.cells import with_cells_unpacked
 from radiotrack.formats.containers.delimited import delimited_chunks
 from radiotrack.formats.containers.frames import folder_chunks, frame_chunks, parquet_chunks
+from radiotrack.formats.containers.prints import is_print, print_chunks
 from radiotrack.formats.containers.records import is_json, json_chunks, record_chunks
 from radiotrack.formats.containers.streams import byte_blocks, within_size
 from radiotrack.formats.inputs import Chunk, Input
@@ -28,6 +30,10 @@ _UNREAD = {
     b"%PDF": "a PDF",
     b"SQLite format": "an SQLite database",
 }
+_EXPORT_ROS2 = (
+    "Export the readings' topic as CSV: run `ros2 topic echo --csv /TOPIC > log.csv` while `ros2 bag play` plays the "
+    "bag, and name that file's columns with --columns."
+)
 
 
 def name_of(table: Source, what: str) -> str:
@@ -38,7 +44,14 @@ def name_of(table: Source, what: str) -> str:
 
 def read_chunks(table: Source, source: Input) -> Iterator[Chunk]:
     """A table's rows, in bounded memory unless it is a workbook, a JSON document or GPX."""
+    chunks = _chunks(table, source)
+    return chunks if source.site is None else with_cells_unpacked(chunks, source)
+
+
+def _chunks(table: Source, source: Input) -> Iterator[Chunk]:
     if isinstance(table, str | PathLike):
+        if _is_folder(table) and any(any(Path(table).glob(each)) for each in ("*.db3", "*.mcap")):
+            raise source.error("this folder is a ROS 2 bag", _EXPORT_ROS2)
         return folder_chunks(Path(table), source) if _is_folder(table) else _file_chunks(table, source)
     if isinstance(table, pl.DataFrame | pl.LazyFrame) or hasattr(table, "iloc"):
         return frame_chunks(table, source)
@@ -70,6 +83,11 @@ def _file_chunks(path: str | PathLike[str], source: Input) -> Iterator[Chunk]:
         from radiotrack.formats.containers.workbooks import workbook_chunks
 
         yield from workbook_chunks(b"".join(within_size(blocks, source)), source)
+    elif start.startswith(b"#ROSBAG"):
+        remedy = "Export the readings' topic with `rostopic echo -b FILE.bag -p /TOPIC > log.csv`, and give that file."
+        raise source.error("this file is a ROS bag", remedy)
+    elif start.startswith(b"\x89MCAP") or (start.startswith(b"SQLite") and b"serialization_format" in start):
+        raise source.error("this file is a ROS 2 bag" + ", or other MCAP" * start.startswith(b"\x89"), _EXPORT_ROS2)
     elif unread := next((kind for magic, kind in _UNREAD.items() if start.startswith(magic)), None):
         raise source.error(f"this file is {unread}", "Give CSV, JSON, xlsx or Parquet, plain or packed with gzip.")
     else:
@@ -84,7 +102,10 @@ def _text_chunks(blocks: Iterator[bytes], source: Input) -> Iterator[Chunk]:
         from radiotrack.formats.gpx import gpx_chunks
 
         return gpx_chunks(b"".join(within_size(blocks, source)), source)
-    return (capture_chunks if is_capture(start) else delimited_chunks)(whole_lines(blocks, source), source)
+    lines = whole_lines(blocks, source)
+    if is_capture(start):
+        return capture_chunks(lines, source)
+    return (print_chunks if source.site is not None and is_print(start) else delimited_chunks)(lines, source)
 
 
 def _peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:

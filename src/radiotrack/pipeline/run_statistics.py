@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from radiotrack.diagnosis.mistake import Mistake
 from radiotrack.errors import InputError
 from radiotrack.findings import Findings
+from radiotrack.formats.ids import is_address
 from radiotrack.methods.run import explain_unusable
 from radiotrack.pipeline.health import HealthMonitor, health_notes, health_warnings
 from radiotrack.pipeline.result import Result
@@ -14,6 +15,8 @@ from radiotrack.readings import Clock, Kind, Log
 from radiotrack.tracks import Rows
 
 NAMED_DEVICES = 3
+BRIEF_ROWS = 20
+MANY_ADDRESSES, MANY_DEVICES = 50, 1000
 
 
 @dataclass
@@ -74,6 +77,9 @@ def conclude(runner: Runner, account: LogAccount, statistics: RunStatistics, row
             found.warnings.clear()
         if not statistics.row_counts[device_id]:
             found.warnings.append(f"too few readings for {options.method} to find a position.")
+    passing = _passing_devices(statistics)
+    for device_id in passing:
+        findings[device_id].warnings.clear()
     is_all_in_reach = statistics.health.is_all_in_reach()
     warnings = [
         *(mistake.text for mistake in statistics.mistakes),
@@ -81,6 +87,7 @@ def conclude(runner: Runner, account: LogAccount, statistics: RunStatistics, row
         *account.warnings,
         *runner.unusable_warnings(statistics.unusable),
         *health_warnings(health, is_all_in_reach),
+        *([_passing_warning(passing, statistics.row_counts)] if passing else []),
         *merge_warnings(findings),
     ]
     notes = [*dict.fromkeys(account.notes), *health_notes(health, is_all_in_reach)]
@@ -102,6 +109,21 @@ def conclude(runner: Runner, account: LogAccount, statistics: RunStatistics, row
         tuple(notes),
         statistics.kinds,
         statistics.row_counts.total(),
+    )
+
+
+def _passing_devices(statistics: RunStatistics) -> list[str]:
+    """Devices that were heard a few times each, if they are too many to be the user's own."""
+    brief = [device_id for device_id in statistics.findings if statistics.row_counts[device_id] <= BRIEF_ROWS]
+    are_addresses = Kind.RSSI in statistics.kinds and 2 * sum(map(is_address, brief)) > len(brief)
+    return brief if len(brief) >= (MANY_ADDRESSES if are_addresses else MANY_DEVICES) else []
+
+
+def _passing_warning(passing: list[str], row_counts: Counter[str]) -> str:
+    lasting = [device_id for device_id, count in row_counts.most_common() if count > BRIEF_ROWS]
+    return (
+        f"{len(passing):,} devices were heard only a few times each, as passers-by and changing addresses are. "
+        "Track only your own with --device PATTERN." + f" The most heard: {_some(lasting)}." * bool(lasting)
     )
 
 

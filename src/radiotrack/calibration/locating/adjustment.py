@@ -83,7 +83,7 @@ class Adjustment:
         """Numbers from 0 that are equal for ranges which share their error."""
         ranges, count = self.network.ranges, self.network.anchor_count
         cell = count + cells_of(
-            ranges.far_ends_m(fit.points_m), max(ERROR_PATCH_M, PATCH_NOISES * np.median(fit.noise_m))
+            ranges.far_ends_m(fit.points_m), max(ERROR_PATCH_M, PATCH_NOISES * float(np.median(fit.noise_m)))
         )
         place = np.where(ranges.origin == Origin.ANCHOR, ranges.start, cell)
         return np.unique(place * count + ranges.anchor, return_inverse=True)[1]
@@ -108,7 +108,7 @@ class Adjustment:
                 fit, after = further, again  # reweighting takes steps that are too short
             if before - after < 0.003 * repeats:
                 break
-        return replace(fit, cost=(self._cost(fit, repeats) + self._spare @ np.log(fit.noise_m)) / repeats)
+        return replace(fit, cost=float(self._cost(fit, repeats) + self._spare @ np.log(fit.noise_m)) / repeats)
 
     def covariance_m2(self, fit: Fit, repeats: float) -> Floats:
         """Of the anchors' x and y, (2 anchors, 2 anchors): H^-1 J' S J H^-1, where S joins the errors of a patch."""
@@ -211,7 +211,7 @@ def _spare_shares(network: Network) -> Floats:
 
 def _bands(ranges: Ranges) -> list[Ints]:
     """Rows that share one noise: those of one origin and of like length, as long paths are blocked more."""
-    bands = []
+    bands: list[Ints] = []
     for origin in np.unique(ranges.origin):
         rows = np.flatnonzero(ranges.origin == origin)
         bands += np.array_split(rows[np.argsort(ranges.range_m[rows])], np.clip(len(rows) // _BAND_RANGES, 1, _BANDS))

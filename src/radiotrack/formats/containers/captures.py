@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from radiotrack.formats.containers.prints import unstamped
 from radiotrack.formats.ids import anchor_matcher
 from radiotrack.formats.inputs import Chunk, Input, some
 
@@ -21,8 +22,6 @@ _LES = re.compile(rf"(?:{_LES_RANGE.pattern} *)+(?:le_us=\d+ *)?(?:est\[[-\w.,]*
 _LEP = re.compile(rf"POS,(?:\d+,{_ID},)?{_POINT},\d+(?:,\w+)?")
 _RANGES = re.compile(rf"DIST,\d+,AN\d|{_ID}\[-?\d+\.\d\d,")
 _LIKE_DATA = re.compile(r"DIST|AN\d,|\]=|\d\.\d\d,")
-_STAMP = re.compile(r"\[?((?:\d+[-/.]\d+[-/.]\d+[ T])?\d+:\d\d:\d\d(?:[.,]\d+)?|\d+\.\d+)(?:\]|[ ,\t])[-> \t]*")
-_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _MOVED_M = 0.1
 
 Point = tuple[float, ...]
@@ -36,19 +35,19 @@ def is_capture(head: bytes) -> bool:
 def capture_chunks(blocks: Iterator[tuple[int, bytes]], source: Input) -> Iterator[Chunk]:
     """Ranges, or the module's own positions where it printed nothing else. For a site, the anchors."""
     seen: dict[str, Counter[Point]] = defaultdict(Counter)
+    source.has_columns = False
     tick, has_ranges, has_stamps = 0, None, None
     for first_line, block in blocks:
-        text = _COLOUR.sub("", block.decode())
+        text = block.decode()
         has_ranges = bool(_RANGES.search(text)) if has_ranges is None else has_ranges
         rows, ticks, lines = [], [], []
         for number, line in enumerate(text.split("\n"), first_line):
-            stamp = _STAMP.match(line := line.replace("dwm>", "").strip())
-            line = line[stamp.end() :] if stamp else line
+            stamp, line = unstamped(line.replace("dwm>", ""))
             if not _LIKE_DATA.search(line) or (has_ranges and _LEP.fullmatch(line)):
                 continue
             has_stamps = bool(stamp) and not source.options.get("rate") if has_stamps is None else has_stamps
             for cells in _ranges(line, seen) if has_ranges else _position(line):
-                rows.append((stamp[1] if stamp else None, *cells))
+                rows.append((stamp, *cells))
                 ticks.append(tick)
                 lines.append(number)
             tick += max(line.count("DIST"), 1)

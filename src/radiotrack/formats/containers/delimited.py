@@ -21,6 +21,7 @@ _CELL_LINES = 20  # the most that one quoted cell may span, so that a stray quot
 _CHUNK_CELLS = 3_000_000
 _COMMENT = re.compile(rb"^[ \t]*(?:#(?![A-Z/0]+[!?]|N/A)|//).*", re.MULTILINE)  # but not a spreadsheet's #REF!
 _WORD = re.compile(r'"(?:[^"]|"")*"|\S+(?: +[(\[][^\d)\]]*[)\]])?')
+_PACKED_CELL = re.compile(r'"[\[{](?:[^"]|"")*+(?<=[\]}])"')  # what it holds says nothing of the table's separator
 _DATE_THEN_TIME = re.compile(r"(\d[-/.]\d+[-/.]\d+) +(?=\d+:\d\d)")
 
 
@@ -37,7 +38,7 @@ def delimited_chunks(blocks: Iterator[tuple[int, bytes]], source: Input) -> Iter
     """`blocks` are whole lines, with the number of the first."""
     _, head = next(blocks, (1, b""))
     lines = [line.decode() for line in head.split(b"\n", HEAD_LINES)[:HEAD_LINES]]
-    dialect, top = _sniff(lines, source)
+    dialect, top = _sniff([_PACKED_CELL.sub('"[]"', line) for line in lines], source)
     if top.width == 0:
         return
     if top.width > limits.COLUMNS:
@@ -81,7 +82,7 @@ def _sniff(lines: list[str], source: Input) -> tuple[_Dialect, Top]:
     widest = max((len(row) for row in rows[top.first_data :]), default=0)
     if dialect.separator == " " and top.score and 1 < widest < top.width and not source.options.get("columns"):
         cause = f"the header has {top.width} words, and the rows have {widest} cells"
-        raise source.error(cause, "Write each name as one word, or give --columns.", top.first_data)
+        raise source.error(cause, source.renaming("Write each name as one word"), top.first_data)
     note_titles(rows, top, source)
     return dialect, top
 
@@ -90,7 +91,8 @@ def _with_names_joined(top: Top) -> Top:
     """Between spaces, `Anchor ID` is one name."""
     names: list[str] = []
     for word in top.header or ():
-        if names and heading(names[-1] + word).role is not None and heading(word).role not in ("time", "anchor"):
+        stands_alone = heading(word).role in ("time", "anchor") and word.lower() != "stamp"
+        if names and heading(names[-1] + word).role is not None and not stands_alone:
             names[-1] += " " + word
         else:
             names.append(word)

@@ -8,6 +8,8 @@ from radiotrack.formats.inputs import Chunk, Input, as_text, sample_of
 from radiotrack.formats.parsing.headings import ID_ROLES, Heading, best_column, heading
 
 NAME_COLUMNS = "Name the columns in order with --columns, such as --columns time,anchor,device,rssi."
+_MAYBE_CLASSES = (heading("label"), heading("target"))
+_FLAGS = {"0", "1", "-1", "true", "false", "los", "nlos", "yes", "no"}
 
 
 def anchor_column(chunk: Chunk, headings: list[Heading], matcher: AnchorMatcher, source: Input) -> int | None:
@@ -37,7 +39,8 @@ def anchor_column(chunk: Chunk, headings: list[Heading], matcher: AnchorMatcher,
     first, *others = likely
     second = next((other for other in others if headings[other].role == headings[first].role != "anchor"), None)
     if second is not None and shares[second] > 0.9 * shares[first] and not in_step(chunk, first, second):
-        raise source.error(f"columns {first + 1} and {second + 1} both hold the site's anchors", NAME_COLUMNS)
+        remedy = NAME_COLUMNS if source.takes_columns else "Name one of them anchor, and the other device."
+        raise source.error(f"columns {first + 1} and {second + 1} both hold the site's anchors", remedy)
     return first
 
 
@@ -49,7 +52,9 @@ def in_step(chunk: Chunk, one: int, other: int) -> bool:
     return len(pairs) > 1 and len(pairs) == pairs["one"].n_unique() == pairs["other"].n_unique()
 
 
-def device_column(chunk: Chunk, headings: list[Heading], anchor: int | None, used: list[int]) -> int | None:
+def device_column(
+    chunk: Chunk, headings: list[Heading], anchor: int | None, used: list[int], time: int | None
+) -> int | None:
     order = {"device": 0, "either": 1, "anchor": 2}
     beacons_are_fixed = anchor is None or headings[anchor].role != "anchor"
     candidates = [
@@ -61,6 +66,8 @@ def device_column(chunk: Chunk, headings: list[Heading], anchor: int | None, use
         cells = as_text(chunk.columns[column])
         if cells.null_count() == len(cells):
             continue
+        if headings[column] in _MAYBE_CLASSES and _holds_classes(chunk, cells, time):
+            continue
         role = headings[column].role
         if role == "device" and (anchor is None or headings[anchor].role != "device"):
             return column
@@ -70,6 +77,21 @@ def device_column(chunk: Chunk, headings: list[Heading], anchor: int | None, use
         if not counts_rows and not (anchor is not None and in_step(chunk, column, anchor)):
             return column
     return None
+
+
+def _holds_classes(chunk: Chunk, cells: pl.Series, time: int | None) -> bool:
+    """Devices take turns, or start their times afresh. A class holds for a stretch of one recording, or is a flag."""
+    texts = {text.strip().lower() for text in cells.drop_nulls().unique().head(100)}
+    if len(texts) < 2 or texts <= _FLAGS:
+        return len(texts) > 1
+    changes = (cells != cells.shift()).fill_null(False)
+    if time is not None and changes.any():
+        times = as_text(chunk.columns[time])
+        numbers = times.cast(pl.Float64, strict=False)
+        times = times if numbers.null_count() > times.null_count() else numbers
+        if 2 * (times < times.shift()).filter(changes).sum() > changes.sum():
+            return False
+    return bool(changes.sum() < 0.15 * len(cells))
 
 
 def common_texts(cells: pl.Series) -> tuple[list[str], np.ndarray]:

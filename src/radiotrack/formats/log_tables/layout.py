@@ -1,6 +1,6 @@
 """Which columns of a log or survey mean what."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from radiotrack.formats.parsing.headings import (
     heading,
     kind_named,
     with_angles_settled,
+    with_qualifiers_settled,
 )
 from radiotrack.formats.parsing.numbers import NumberReader, unit_scale
 from radiotrack.formats.parsing.positions import PositionColumns, missing_column, only_column
@@ -27,6 +28,8 @@ _KINDS = (
     ", ".join(each.name for each in MEASUREMENTS.values() if each.has_anchor)
     + ", with a unit if it is not metres or degrees, such as range_mm"
 )
+_TIMELESS = "Give --rate, the messages that were sent each second."
+_STAMPS = "Or record each line behind its time, as `mosquitto_sub -F '%U %t %p'` and most terminals can."
 
 
 @dataclass(frozen=True)
@@ -98,8 +101,8 @@ def find_layout(chunk: Chunk, source: Input, matcher: AnchorMatcher, is_survey: 
     if is_survey or layout.kind is not None or (not layout.measures and layout.anchor is None):
         layout.positions = PositionColumns.find(names, source)
     layout.room = best_column(headings, "room") if is_survey else None
-    layout.device = device_column(chunk, headings, layout.anchor, layout.used())
-    _check_complete(layout, source, is_survey)
+    layout.device = device_column(chunk, headings, layout.anchor, layout.used(), layout.time)
+    _check_complete(chunk, layout, source, is_survey)
     if not is_survey:
         _warn_of_unused(chunk, layout, source)
     return layout
@@ -130,10 +133,14 @@ def describe(layout: Layout, time_meaning: str, uses_date: bool) -> str:
 
 def _names(chunk: Chunk, source: Input, matcher: AnchorMatcher) -> tuple[str, ...]:
     given = source.options.get("columns")
+    if given and not source.has_columns:
+        source.warn("--columns is not used, since these messages name their own fields.")
+        given = None
     if not given:
         if chunk.header is None:
-            raise source.error("there is no header", NAME_COLUMNS if "time" in source.wanted else "Add one.")
-        return tuple(cleaned(name, source) for name in chunk.header)
+            raise source.error("there is no header", _naming(chunk, source) or "Add one.")
+        names = tuple(cleaned(name, source) for name in chunk.header)
+        return with_qualifiers_settled(names, [matcher.in_heading(name) is not None for name in names])
     names = tuple(name.strip() for name in (given.split(",") if isinstance(given, str) else given))
     for name in names:
         if name not in ("_", "") and heading(name).role is None and matcher.in_heading(name) is None:
@@ -154,9 +161,11 @@ def _kind_column(chunk: Chunk, headings: list[Heading]) -> int | None:
 
 
 def _measure(column: int, name: str, source: Input, anchor: int | None = None) -> Measure:
-    found = heading(name)
+    found, stated = heading(name), heading(source.options.get("kind") or "")
+    if found.unit is None and stated.unit and found.role == stated.role:
+        name, found = f"{name} ({stated.unit})", replace(found, unit=stated.unit)
     if found.role in ("flight", "round trip") and found.unit is None:
-        raise source.error(f"the column {quoted(name)} has no unit", f"Name it {name}_ns, or do so in --columns.")
+        raise source.error(f"the column {quoted(name)} has no unit", source.renaming(f"Name it {name}_ns"))
     scale = unit_scale(name, source) / (2 if found.role == "round trip" and found.unit in SECONDS else 1)
     return Measure(column, name, KIND_OF_ROLE.get(found.role or ""), scale, anchor)
 
@@ -221,14 +230,32 @@ def _stated_kind(
     raise source.error("nothing says what kind the values are", f"Add a `kind` column, or give --kind: {_KINDS}.")
 
 
-def _check_complete(layout: Layout, source: Input, is_survey: bool) -> None:
+def _naming(chunk: Chunk, source: Input) -> str:
+    """The advice to give --columns, where that can make a log of this table."""
+    names = chunk.header or ("",) * len(chunk.columns)
+    samples = [
+        as_text(cells.head(200))
+        for name, cells in zip(names, chunk.columns, strict=False)
+        if heading(name).role != "time"
+    ]
+    has_values = any(2 * each.str.contains(r"^\W*\d").sum() > each.count() for each in samples[:200])
+    return NAME_COLUMNS if source.takes_columns and len(chunk.columns) > 1 and has_values else ""
+
+
+def _check_complete(chunk: Chunk, layout: Layout, source: Input, is_survey: bool) -> None:
     names = layout.names
-    remedy = "A survey has the columns x,y,anchor,value or room,anchor,value." if is_survey else NAME_COLUMNS
+    remedy = (
+        _naming(chunk, source) or "A log needs a time, an anchor and a value such as rssi or range for each reading."
+    )
+    if is_survey:
+        remedy = "A survey has the columns x,y,anchor,value or room,anchor,value."
     if is_survey and layout.positions is None and layout.room is None:
         raise missing_column(names, "x,y or lat,lon or room", remedy, source)
     if not is_survey and layout.time is None and not source.options.get("rate"):
-        if names[-1:] == ("range_m",) or names == ("device", "x", "y"):
-            raise source.error("this log has no times", "Give --rate, the messages that were sent each second.")
+        if not source.has_columns or names[-1:] == ("range_m",) or names == ("device", "x", "y"):
+            raise source.error("this log has no times", _TIMELESS if source.has_columns else f"{_TIMELESS} {_STAMPS}")
+        if len(set(layout.used())) == len(chunk.columns):  # none is left to be the time
+            raise missing_column(names, "time", _TIMELESS, source)
         raise missing_column(names, "time", f"{remedy} For a log without times, give --rate.", source)
     if not layout.measures and (is_survey or layout.positions is None):
         wanted = "value, rssi or range" if layout.anchor is not None else "value, rssi, range or known anchor's"
@@ -239,7 +266,7 @@ def _check_complete(layout: Layout, source: Input, is_survey: bool) -> None:
 
 def _warn_of_unused(chunk: Chunk, layout: Layout, source: Input) -> None:
     """Columns that the result would depend on, had their names been known."""
-    if source.options.get("columns"):
+    if source.options.get("columns") or not source.has_columns:
         return
     unknown = [i for i, name in enumerate(layout.names) if heading(name).role is None and i not in layout.used()]
     is_text = {i: as_text(chunk.columns[i].drop_nulls().head(50)).str.contains(r"\p{L}").any() for i in unknown[:50]}

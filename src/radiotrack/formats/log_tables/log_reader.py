@@ -10,6 +10,7 @@ from radiotrack.formats import skipped_rows
 from radiotrack.formats.ids import DEFAULT_DEVICE, Devices, anchor_matcher, cleaned, distinct
 from radiotrack.formats.inputs import Chunk, Input, quoted, some
 from radiotrack.formats.labels import labels_of
+from radiotrack.formats.log_tables.device_choice import DeviceChoice
 from radiotrack.formats.log_tables.layout import describe, find_layout
 from radiotrack.formats.log_tables.plausible import SignalScale
 from radiotrack.formats.log_tables.values import ValueReader, Values
@@ -46,6 +47,7 @@ class LogReader:
         self.unknown_ids: Counter[str] = Counter()
         self._matcher, self._numbers = anchor_matcher(site.anchor_ids), NumberReader(source)
         self._scale = SignalScale.of_calibration(calibration) or (SignalScale() if source.is_batch else None)
+        self.choice = DeviceChoice(source)
         self._header: object = None
         self._times: TimeReader | None = None
         self._rows_before = self._links = 0
@@ -95,6 +97,7 @@ class LogReader:
 
     def finish(self) -> None:
         self.skipped.report({skipped_rows.UNKNOWN_ANCHOR: self.unknown_anchors()})
+        self.choice.report()
         if self._links:
             self.source.note(f"{self._links:,} readings are of one anchor by another, and get no track")
 
@@ -158,6 +161,7 @@ class LogReader:
         links = readings[kept & (heard >= 0)]
         self._links += len(links)
         kept &= heard < 0
+        self.choice.leave_out_others(names, codes, kept)
         codes = codes[kept]
         # Numbered by first use, so that neither skipped rows nor the cut into chunks changes the order.
         first_use = np.full(len(names), len(codes))
@@ -179,7 +183,8 @@ class LogReader:
         names, codes = distinct(chunk.columns[column])
         names, codes, lines = [cleaned(name, self.source) for name in names], codes[row], chunk.lines[row]
         anchor = np.where(needed, np.array([self._anchor_index(name) for name in names], np.int32)[codes], NO_ANCHOR)
-        self.skipped.skip(skipped_rows.NO_ID, needed & (anchor == NO_ANCHOR), kept, lines, lambda _: "")
+        blank = skipped_rows.BLANK_ANCHOR if role == "anchor" else skipped_rows.NO_ID
+        self.skipped.skip(blank, needed & (anchor == NO_ANCHOR), kept, lines, lambda _: "")
         if (unknown := kept & (anchor == _UNKNOWN)).any():
             for code, count in zip(*np.unique(codes[unknown], return_counts=True), strict=True):
                 if len(self.unknown_ids) < _MOST_UNKNOWN_IDS or names[code] in self.unknown_ids:
@@ -199,7 +204,9 @@ class LogReader:
 
     def _heard_anchors(self, names: list[str], codes: Ints, anchor: Ints, kept: Bools) -> Ints:
         """For each reading, the anchor that its device is, or NO_ANCHOR."""
-        found = [None if self._is_survey else self._matcher.find(name) for name in names]
+        found = [
+            None if self._is_survey or self.source.devices_are_tags else self._matcher.find(name) for name in names
+        ]
         index = np.array([NO_ANCHOR if each is None else each for each in found], np.int32)
         numbered = np.array([name.isdigit() for name in names]) & (index >= 0)
         if self._shares_numbers is None and numbered.any():

@@ -13,7 +13,8 @@ from radiotrack.readings import Kind
 _STRONGEST_DBM = 20.0  # what a legal transmitter puts out, before any path loss
 _LOWEST, _HIGHEST = by_kind(lambda measurement: measurement.limits).T
 _PLACEHOLDERS = (0.0, 127.0)
-_FILLERS = (100, 127, 255, 999, 9999, 65535, 0, -1, -100, -105, -110, -120, -127, -128, -200, -255, -999, -9999)
+_LARGE_FILLERS = (999, 1000, 9999, 10_000, 32_767, 65_535, 99_999, 100_000, 999_999, 10**6, 2**31 - 1, 2**32 - 1)
+_FILLERS = (100, 127, 255, *_LARGE_FILLERS, 0, -1, -100, -105, -110, -120, -127, -128, -200, -255, -999, -9999)
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,16 @@ def wide_fillers(values: Floats, kind: Kind | None) -> list[float]:
             fillers.append(float(level[0]))
             level, count = level[1:], count[1:]
     return fillers
+
+
+def range_fillers(values: Floats) -> list[float]:
+    """The same for a column of all anchors' ranges, where a filler must recur and lie far from every reading."""
+    levels, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    if len(levels) < 10:
+        return []
+    is_high = levels[-1] in (100, *_LARGE_FILLERS) and levels[-1] > 1.5 * levels[-2] and counts[-1] > 2
+    is_low = levels[0] in _FILLERS and levels[0] <= 0 < 0.1 * np.median(levels) < levels[1] and counts[0] > 2
+    return [float(levels[end]) for end, found in ((0, is_low), (-1, is_high)) if found]
 
 
 def seem_radians(values: Floats) -> bool:

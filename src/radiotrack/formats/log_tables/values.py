@@ -9,7 +9,7 @@ from radiotrack.formats import skipped_rows
 from radiotrack.formats.ids import distinct
 from radiotrack.formats.inputs import Chunk, Input, quoted
 from radiotrack.formats.log_tables.layout import Layout, Measure
-from radiotrack.formats.log_tables.plausible import seem_radians, wide_fillers
+from radiotrack.formats.log_tables.plausible import range_fillers, seem_radians, wide_fillers
 from radiotrack.formats.parsing.headings import heading, kind_named, unit_of_sigma
 from radiotrack.formats.parsing.numbers import NumberReader, unit_scale
 from radiotrack.formats.parsing.positions import in_metres, missing_column
@@ -48,6 +48,7 @@ class ValueReader:
     def __init__(self, layout: Layout, source: Input, numbers: NumberReader, account: skipped_rows.SkippedRows) -> None:
         self._layout, self._source, self._numbers, self._skipped = layout, source, numbers, account
         self._fillers: dict[tuple[Kind | None, float], list[float]] | None = None
+        self._range_fillers: dict[int, list[float]] = {}  # by column
         self._sizes_checked = self._angles_checked = False
 
     def without_numbers(self, chunk: Chunk) -> Bools:
@@ -81,6 +82,8 @@ class ValueReader:
             unused &= ~filled
             if fillers := self._fillers.get((measure.kind, measure.scale)):
                 filled &= ~np.isin(np.round(value / measure.scale, 6), fillers)
+            if measure.anchor is None and measure.kind in (None, Kind.RANGE):
+                self._skip_range_fillers(chunk, measure, value / scale, kind == Kind.RANGE, filled)
             rows = np.flatnonzero(filled)
             parts.append(_values(rows, measure.column, kind[rows], value[rows], unreadable[rows], measure.anchor))
             if sigma is not None:
@@ -186,19 +189,37 @@ class ValueReader:
                 self._source.note(f'{filler:g} stands for "not heard"')
         return found
 
+    def _skip_range_fillers(
+        self, chunk: Chunk, measure: Measure, written: Floats, is_range: Bools, kept: Bools
+    ) -> None:
+        if measure.column not in self._range_fillers and (is_range & kept).any() and not self._source.is_batch:
+            self._range_fillers[measure.column] = range_fillers(np.round(written[is_range & kept], 6))
+        if fillers := self._range_fillers.get(measure.column):
+            bad = is_range & np.isin(np.round(written, 6), fillers)
+            self._skipped.skip(
+                skipped_rows.NOT_HEARD, bad, kept, chunk.lines, lambda row: chunk.cell(measure.column, row)
+            )
+
     def _check_size(self, measure: Measure, ranges_m: Floats) -> None:
         """Whole numbers far larger than the site are centimetres or millimetres that lost their unit."""
         ranges_m, site = ranges_m[np.isfinite(ranges_m)][:2000], self._source.site
-        if len(ranges_m) < 5 or site is None or self._layout.unit is not None:
+        if len(ranges_m) < 5 or site is None or not site.placed.all() or self._layout.unit is not None:
             return
         self._sizes_checked = True
-        span_m, typical_m = float(np.hypot(*np.ptp(site.anchors_m[:, :2], axis=0))), float(np.median(ranges_m))
+        span_m, typical_m = (
+            float(np.hypot(*np.ptp(site.anchors_m[site.placed, :2], axis=0))),
+            float(np.median(ranges_m)),
+        )
         if span_m > 0 and typical_m > max(15 * span_m, 100):
             cause = f"ranges of about {typical_m:,.0f} are far longer than the {span_m:,.1f} m that the anchors span"
             stem = "value" if measure.kind is None else "range"
-            remedy = f"Name the column {stem}_mm, {stem}_cm or {stem}_m, or do so in --columns."
-            if measure.anchor is not None:
-                remedy = "Give --kind range_mm, range_cm or range_m."
+            remedy = self._source.renaming(f"Name the column {stem}_mm, {stem}_cm or {stem}_m")
+            if measure.kind is not None:
+                remedy = "Give --kind range_mm, range_cm or range_m"
+                remedy += "." if measure.anchor is not None else f", or name the column so, as in {stem}_mm."
+                remedy = (
+                    remedy if "time" in self._source.wanted else "Put the unit in the column's name, as in range_mm."
+                )
             if (ranges_m % 1 == 0).all():
                 raise self._source.error(cause, remedy)
             self._source.warn(f"{cause}. They were read as metres. {remedy}")
@@ -206,13 +227,13 @@ class ValueReader:
     def _check_angles(self, measure: Measure, angles_deg: Floats, scale: Floats, no_unit_column: bool) -> None:
         if (scale > 1).any() and np.mean(np.abs(angles_deg[scale > 1]) > 361) > 0.1:
             cause = f"the angles in {quoted(measure.name)} are marked as radians, and many exceed a whole turn"
-            raise self._source.error(cause, "If they are degrees, write deg for rad, or do so in --columns.")
+            raise self._source.error(cause, self._source.renaming("If they are degrees, write deg for rad"))
         if no_unit_column and heading(measure.name).unit is None and seem_radians(angles_deg):
             self._angles_checked = True
             stem = "value" if measure.kind is None else measure.kind.name.lower()
             self._source.warn(
                 "the angles all lie within 6.3 of zero, so they may be radians. They were read as degrees. "
-                f"If they are radians, name the column {stem}_rad, or do so in --columns."
+                + self._source.renaming(f"If they are radians, name the column {stem}_rad")
             )
 
 

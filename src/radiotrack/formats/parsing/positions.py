@@ -34,7 +34,7 @@ def only_column(names: tuple[str, ...], role: str, source: Input) -> int | None:
         ]
         if len(equal) > 1:
             cause = f"the columns {quoted(equal[0])} and {quoted(equal[1])} both give {role}"
-            raise source.error(cause, "Remove or rename one. In a log, `_` in --columns skips it.")
+            raise source.error(cause, "Remove or rename one." + " `_` in --columns skips one." * source.takes_columns)
     return best
 
 

@@ -91,7 +91,7 @@ class TimeReader:
                 cause = (
                     f"times such as {typical:.0f} are too large for seconds, and are no date since 2000 in a finer unit"
                 )
-                raise self._source.error(cause, "Name the column time_ms, time_us or time_ns, or do so in --columns.")
+                raise self._source.error(cause, self._source.renaming("Name the column time_ms, time_us or time_ns"))
             self.meaning = "epoch " + _FINE_UNITS[float(round(typical / seconds))]
             return
         self._source.assumed_seconds = True
@@ -101,7 +101,7 @@ class TimeReader:
         low, typical, high = np.quantile(numbers[:: max(len(numbers) // 2000, 1)], [0.02, 0.5, 0.98], method="nearest")
         if not (36_526 < typical < 73_050 and 0 < high - low < 3) or (count := len(np.unique(numbers))) < 3:
             return False
-        remedy = "ame the column time_s or time_days, or do so in --columns."
+        remedy = self._source.renaming("ame the column time_s or time_days")
         if (high - low) / count > 2e-4:
             if (high - low) / count > 0.01 or (np.abs(numbers * 1e6 - np.rint(numbers * 1e6)) < 1e-3).all():
                 return False

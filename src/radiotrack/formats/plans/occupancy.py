@@ -16,6 +16,7 @@ from radiotrack.formats.yaml_lines import at_line, keyed, line_of
 from radiotrack.site.plan import Occupancy
 
 OCCUPIED_THRESHOLD, FREE_THRESHOLD = 0.65, 0.196  # what ROS's map saver writes
+UNEXPLORED_SHADE = 205
 _REMEDY = "Give the YAML file of a ROS map, with `image`, `resolution` and `origin`."
 _IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")
 
@@ -68,7 +69,9 @@ def _shades(keys: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     if mode == "raw":  # percentages, with anything over 100 unexplored
         return (shade / 100 > upper) & (shade <= 100), shade / 100 > upper
     chance = (255 - shade) / 255
-    return chance > upper, chance > upper if mode == "scale" else chance >= lower
+    # Nav2 writes `free_thresh: 0.25` beside the same grey, which would then count as free.
+    unexplored = (chance >= lower) | (shade == UNEXPLORED_SHADE)
+    return chance > upper, chance > upper if mode == "scale" else unexplored
 
 
 def _read_image(path: Path) -> Ints:

@@ -1,12 +1,12 @@
 """Which of the devices that gateways hear are to be tracked."""
 
-import fnmatch
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from radiotrack.formats.gateways.names import public_id
+from radiotrack.formats.patterns import any_of
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class DeviceFilter:
 
     @cached_property
     def _patterns(self) -> list[re.Pattern[str]]:
-        return [_any_of(globs) for globs in (self.ids, self.names, self.excluded_ids, self.excluded_names)]
+        return [any_of(globs) for globs in (self.ids, self.names, self.excluded_ids, self.excluded_names)]
 
     @cached_property
     def _literals(self) -> list[set[str]]:
@@ -56,9 +56,3 @@ class DeviceFilter:
             {public_id(glob).lower() for glob in globs if not set(glob) & set("*?[")}
             for globs in (self.ids, self.names)
         ]
-
-
-def _any_of(globs: Iterable[str]) -> re.Pattern[str]:
-    spellings = {spelling for glob in globs for spelling in (glob, public_id(glob))}
-    literals = (rf"{re.escape(spelling)}\Z" for spelling in spellings if "[" in spelling)  # an id may hold brackets
-    return re.compile("|".join((*map(fnmatch.translate, spellings), *literals)) or "(?!)", re.IGNORECASE)
