@@ -3,6 +3,7 @@
 import asyncio
 import io
 import os
+import re
 from contextlib import closing
 from pathlib import Path
 
@@ -189,6 +190,22 @@ def test_a_broken_edit_shows_its_line_and_the_old_site_runs_on(open_bench, tmp_p
     reload(bench)
     bench.stay(KITCHEN, 2)
     assert (bench.present()["keys:blue"]["z"], len(bench.client().get("/api/anchors").json())) == (2, 6)
+
+
+@pytest.mark.parametrize(
+    "ending",
+    ["devices: 3", "devices: [[1]]", "devices: [{}]", "anchor_names: [a]", "rooms: [", "doors: [[1]]", "\0\xff", None],
+)
+def test_no_edit_on_disk_stops_the_service_or_is_hidden_by_the_page(open_bench, tmp_path, ending):
+    (path := tmp_path / "home.yaml").write_text(text := "anchors: {kitchen: Kitchen, desk: Study}\n")
+    bench = open_bench(path)
+    path.unlink() if ending is None else path.write_text(f"{text}{ending}\n")
+    assert re.search(r"home\.yaml(, line [23]|: )", reload(bench))
+    assert "cannot be read" not in reload(bench)
+    edit(bench, 409)
+    path.write_text(text)
+    assert "last good site" not in reload(bench)
+    assert list(tmp_path.glob("*.yaml")) == [path]
 
 
 def test_another_broker_in_the_config_is_joined_without_a_restart(open_bench, tmp_path):

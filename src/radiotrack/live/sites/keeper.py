@@ -99,16 +99,17 @@ class SiteKeeper:
         self._stamp = stamp
         try:
             await self._adopt(await asyncio.to_thread(self.files.load))
-        except (InputError, OSError) as problem:
-            if self.problem != (text := public_id(str(problem))):
+        except Exception as problem:  # whatever a file holds, it must not stop the service
+            unforeseen = f"{self.loaded.path} cannot be read: {problem!r}."
+            if self.problem != (text := public_id(str(problem) if isinstance(problem, InputError) else unforeseen)):
                 logger.warning("%s The last good site keeps running.", text)
             self.problem = text
         else:
             logger.info("Read the site again from %s.", self.loaded.path)
 
     async def _save(self, draft: Draft) -> None:
-        if self.problem and self.loaded.save_path.exists():
-            raise ConflictError("saving would replace an edit on disk", f"Mend it first: {self.problem}")
+        if self.problem and (self.loaded.is_hand_written or self.loaded.save_path.exists()):
+            raise ConflictError("saving would hide an edit on disk", f"Mend it first: {self.problem}")
         try:
             loaded = await asyncio.to_thread(self.files.save, draft, self.loaded)
         except OSError as problem:
