@@ -113,6 +113,7 @@ def test_one_drawing_may_hold_walls_and_rooms(load):
     ("keys", "occupied"),
     [
         (MAP, [[0, 0, 0], [1, 1, 0]]),  # 205 is unexplored, by a hair; the image's top row is the last
+        (MAP.replace("0.196", "0.25"), [[0, 0, 0], [1, 1, 0]]),  # as Nav2 writes it
         (MAP + "mode: scale\n", [[0, 0, 0], [1, 0, 0]]),
         (MAP.replace("negate: 0", "negate: 1"), [[1, 1, 1], [0, 1, 1]]),
     ],
