@@ -34,7 +34,11 @@ def test_a_written_calibration_gives_the_same_map(tmp_path):
 
 def test_the_first_version_is_still_read():
     calibration = read_calibration(SAMPLE, SITE)
-    assert calibration_to_json(calibration_from_json(SAMPLE.read_text())) == SAMPLE.read_text()
+    stored, written = (
+        json.loads(text)
+        for text in (SAMPLE.read_text(), calibration_to_json(calibration_from_json(SAMPLE.read_text())))
+    )
+    assert {key: written[key] for key in stored} == stored | {"version": 2}
     expected = counted_walls(SITE, places(50), {"adobe": 8, "paper": 2})
     assert np.abs(radio_map(SITE, calibration, places(50)[:, :2]).mean_dbm - expected).mean() < 1.5
 
