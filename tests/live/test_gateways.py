@@ -9,7 +9,7 @@ from live_scenes import KITCHEN, NODES, START_S, messages_at
 
 from radiotrack.formats.gateways.averages import Forecaster
 from radiotrack.live.records import Record
-from radiotrack.live.status import anchor_health, notices
+from radiotrack.live.status import notices
 
 KEY = "00112233445566778899aabbccddeeff"
 ADDRESS = "0A:1B:2C:3D:4E:5F"
@@ -125,7 +125,7 @@ def test_offline_silent_and_frozen_nodes_are_flagged(bench):
         bench.hear([message for message in messages.items() if not message[0].endswith(gone)])
         bench.wait(1, 1)
     bench.hear([("espresense/rooms/hall/status", "offline")], retained=True)
-    health = {each["anchor"]: each for each in anchor_health(bench.service)}
+    health = {each["anchor"]: each for each in bench.service.anchor_health()}
     statuses = {"kitchen": "ok", "game_room": "ok", "pantry": "silent", "hall": "silent", "desk": "frozen"}
     assert {anchor: each["status"] for anchor, each in health.items()} == statuses
     assert "offline" in health["hall"]["detail"]

@@ -15,10 +15,6 @@ NAMED = 6
 SHOWN_ROOMS = 4
 
 
-def anchor_health(service: Service) -> list[dict[str, Any]]:
-    return service.anchor_health()
-
-
 def page_status(service: Service) -> dict[str, Any]:
     now_s, roster = service.clock(), service.engine.roster
     devices = [

@@ -7,7 +7,6 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from radiotrack.live.service import Service
-from radiotrack.live.status import anchor_health
 
 _SOURCES = ("http", "mqtt", "replay", "scanners")
 _OUTCOMES = (
@@ -49,7 +48,7 @@ class _Metrics(Collector):
         anchors = GaugeMetricFamily(
             "radiotrack_anchor_ok", "1 unless unheard, silent, frozen or suspect.", labels=["anchor"]
         )
-        for health in anchor_health(service):
+        for health in service.anchor_health():
             anchors.add_metric([health["anchor"]], health["status"] == "ok")
         yield anchors
 

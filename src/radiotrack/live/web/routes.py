@@ -26,7 +26,7 @@ from radiotrack.live.moments import epoch_seconds
 from radiotrack.live.service import Service
 from radiotrack.live.sites.keeper import ConflictError
 from radiotrack.live.sources.device_filter import public_id
-from radiotrack.live.status import anchor_health, page_status
+from radiotrack.live.status import page_status
 from radiotrack.live.store.database import Row, StoreError
 from radiotrack.live.survey_points import add_point
 from radiotrack.live.web import schemas
@@ -124,7 +124,7 @@ def _tracking(service: Service) -> APIRouter:
     async def anchors(unassigned: bool | None = None) -> Response:
         """Each anchor's health. Receivers that the site lacks follow, by default unless it is hand-written."""
         with_others = not service.sites.loaded.is_hand_written if unassigned is None else unassigned
-        return JSONResponse(anchor_health(service) + (unassigned_receivers(service) if with_others else []))
+        return JSONResponse(service.anchor_health() + (unassigned_receivers(service) if with_others else []))
 
     @router.get("/stream", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}})
     async def stream() -> Response:

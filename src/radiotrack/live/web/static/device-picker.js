@@ -80,7 +80,7 @@ export class DevicePicker {
     const { id, name, receiver, dbm, silent } = device;
     const isCurrent = dbm !== null && silent < CURRENT_S;
     const anchor = this.draft.site.anchors.find((each) => each.id === receiver);
-    const place = `${dbm >= TOUCHING_DBM ? "right at" : "nearest to"} ${anchor ? nameOf(anchor) : receiver}`;
+    const place = `${dbm >= TOUCHING_DBM ? "right at" : "nearest to"} ${anchor ? anchor.room || nameOf(anchor) : receiver}`;
     const share = isCurrent ? Math.min(1, Math.max(0.03, (dbm - WEAKEST_DBM) / (STRONGEST_DBM - WEAKEST_DBM))) : 0;
     const follow = () => {
       this.#naming = id;

@@ -53,6 +53,9 @@ export class PlanView {
         return grip && { move: (to) => grip.move(inMetres(to)), drop: (to) => grip.drop(inMetres(to)), cancel };
       },
     });
+    // Otherwise a quick drag starts an unseen fling, and the next tap only stops that.
+    const isDragged = (target) => target === this.#canvas || target.closest(".receiver");
+    select("#plan-view").addEventListener("touchmove", (event) => isDragged(event.target) && event.preventDefault(), { passive: false });
     this.#canvas.oncontextmenu = (event) => event.preventDefault(); // the right button pans
     new ResizeObserver(() => this.#resize()).observe(this.#canvas.parentElement);
     addEventListener("keydown", (event) => select("#plan-view").hidden || this.#press(event));

@@ -108,7 +108,10 @@ export class ReceiversTool {
       this.#wasDragged = false;
       editor.draw();
     };
-    return h("button.chip.receiver", { key: anchor.id, ariaPressed: anchor.id === this.#selected, onpointerdown, onclick }, nameOf(anchor));
+    return h("button.chip.receiver", { key: anchor.id, ariaPressed: anchor.id === this.#selected, onpointerdown, onclick },
+      h("span", {}, nameOf(anchor)),
+      anchor.name && anchor.room && h("small", {}, anchor.room), // a proxy's name may say nothing of where it is
+    );
   }
 
   #raise(id, text) {
