@@ -1,6 +1,6 @@
 """From lessons to a calibration, and what to tell the user about it."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -42,7 +42,7 @@ def _together(given: RoomFit, learnt: RoomFit) -> RoomFit:
 
 def assessment(lessons: Sequence[SavedLesson], learnt: Calibration | None) -> dict[str, Any]:
     fit = learnt.rooms if learnt else None
-    seconds: dict[str, float] = Counter()
+    seconds = defaultdict[str, float](float)
     for lesson in lessons:
         seconds[lesson.room] += lesson.seconds
     shares = [
