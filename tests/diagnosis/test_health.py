@@ -57,6 +57,15 @@ def test_an_anchor_that_dies_within_reach_is_accused(kind, speed):
         assert warning.startswith(f"no readings came from A{dead}.")
 
 
+def test_a_dead_anchor_is_noticed_among_many_that_report_seldom_and_in_turn():
+    random = np.random.default_rng(0)
+    site = site_at(random.uniform(0, 15, (12, 2)))
+    readings = heard(site, np.tile([7.0, 7.0], (90, 1)), Kind.RSSI, random, 200)
+    readings.time_s[:] = 10 * readings.time_s + random.uniform(0, 10, 12)[readings.anchor]
+    (warning,) = warnings_of(site, readings[(readings.anchor != 5) | (readings.time_s < 500)])
+    assert warning.startswith("anchor A5 fell silent")
+
+
 @pytest.mark.parametrize("noise_db", [0, 0.4, 2])
 def test_a_steady_link_to_a_resting_device_is_not_frozen(noise_db):
     room = site_at([[0, 0], [12, 0], [12, 8], [0, 8]])

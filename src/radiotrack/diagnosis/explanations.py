@@ -1,6 +1,6 @@
 """The usual mistakes in a site or a log, each as a change to the set-up that would undo it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations, product
 
@@ -85,7 +85,7 @@ def swap(site: Site, setup: Setup, pair: Ints) -> Explanation:
     order = np.arange(len(site.anchor_ids))
     order[pair] = pair[::-1]
     changed = replace(setup, anchors_m=setup.anchors_m[order], yaws_deg=setup.yaws_deg[order])
-    claim = f"the anchors {' and '.join(sorted(site.anchor_ids[anchor] for anchor in pair))} seem to be swapped"
+    claim = f"the anchors {spell_anchors(site, pair)} seem to be swapped"
     return Explanation("swapped", changed, claim, "Exchange their ids in the site.", tuple(map(int, pair)))
 
 
@@ -266,6 +266,10 @@ def _turned(problem: Problem, setup: Setup, anchor: int, rest: Fit) -> Iterator[
     mirrored = replace(setup, values=np.where(is_own, -1, 1) * values)
     claim = f"anchor {name} seems to count azimuths clockwise, as it does when it is mounted upside down"
     yield Explanation("sign", mirrored, claim, "Turn it over, or run `radiotrack calibrate`.", (anchor,))
+
+
+def spell_anchors(site: Site, anchors: Iterable[int]) -> str:
+    return " and ".join(sorted((site.anchor_ids[anchor] for anchor in anchors), key=lambda name: (len(name), name)))
 
 
 def spell_position(site: Site, position_m: Floats) -> str:

@@ -15,11 +15,12 @@ from radiotrack.readings import Kind
 from radiotrack.site.site import Site
 
 GEOMETRIC_KINDS = (Kind.RANGE, Kind.TDOA, Kind.PSEUDORANGE, Kind.AZIMUTH)  # the most telling first
-ANGLE_SIZE_DEG = 180.0  # what crossing a site does to an angle
+ANGLE_SIZE_DEG = 300.0  # what walking round a site does to an angle
 # No hardware is trusted beyond these, however steady its readings: metres, degrees and dB.
 LEAST_NOISE = {"m": 0.04, "deg": 2.0, "dB": 2.0}
 INDOOR_EXPONENT = 2.3
 ANCHOR_QUANTILE = 0.7  # of an anchor's misses, so that a blocked path now and then does not count
+ANGLE_QUANTILE = 0.85  # a wrong angle is still right for a device straight ahead
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,7 @@ class Fit:
     setup: Setup
     anchor: Ints  # (snapshots, entries), as in Snapshots
     width: float  # of the noise, in the kind's unit
+    quantile: float  # of an anchor's misses, which is taken as its usual one
     state: Floats  # (snapshots, UNKNOWNS)
     residual: Floats  # 0 where there is no entry
     gradient: Floats
@@ -68,7 +70,7 @@ class Fit:
         counts = np.bincount(anchor)
         heard = np.flatnonzero(counts)
         counts = counts[heard]
-        rows = counts.cumsum() - counts + (ANCHOR_QUANTILE * counts).astype(int)
+        rows = counts.cumsum() - counts + (self.quantile * counts).astype(int)
         return heard, miss[np.lexsort((miss, anchor))[rows]], counts
 
     @cached_property
@@ -148,7 +150,15 @@ class Problem:
         residual, gradient, width = np.zeros(value.shape), np.zeros((*value.shape, UNKNOWNS)), self.width(setup)
         model = setup.anchors_m, setup.yaws_deg, self._gain(setup), width, self.freedom, margin_m, start is None
         fit_positions(int(self.kind), anchor, value, *model, state, residual, gradient, scratch())
-        return Fit(setup, anchor, width, state, residual, gradient)
+        return Fit(
+            setup,
+            anchor,
+            width,
+            ANGLE_QUANTILE if self.kind == Kind.AZIMUTH else ANCHOR_QUANTILE,
+            state,
+            residual,
+            gradient,
+        )
 
     def residuals(self, setup: Setup, state: Floats) -> Floats:
         """(snapshots, entries), with the positions held."""

@@ -8,7 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from radiotrack.diagnosis.anchor_clocks import fitted_clock_offsets
-from radiotrack.diagnosis.explanations import PLURALS, Explanation, fixed_explanations, heights, single_anchors, swaps
+from radiotrack.diagnosis.explanations import (
+    PLURALS,
+    Explanation,
+    fixed_explanations,
+    heights,
+    single_anchors,
+    spell_anchors,
+    swaps,
+)
 from radiotrack.diagnosis.fit import Fit, Problem, Setup
 from radiotrack.diagnosis.hardware import with_antenna_delay, with_own_errors
 from radiotrack.diagnosis.mistake import Cause, Mistake
@@ -18,7 +26,7 @@ from radiotrack.readings import Kind
 
 SUSPICIOUS_WIDTHS = 1.5  # a misfit of so many times the noise starts the search,
 LEAST_SHARE = 0.015  # if it is also this share of the site's size, within these limits in the kind's unit
-LEAST_MISFITS = {"m": (0.2, 0.4), "deg": (4.0, 4.0)}
+LEAST_MISFITS = {"m": (0.2, 0.4), "deg": (6.0, 6.0)}
 SCREENING_SNAPSHOTS = 10
 FINALISTS = 3
 LEAST_ODDS = 1e4  # against fitting so well by chance
@@ -60,7 +68,7 @@ def judge_geometry(problem: Problem, series: Series) -> Mistake | None:
 
 def _is_suspicious(problem: Problem, given: Fit) -> bool:
     size = size_of(problem, given)
-    if np.abs(problem.snapshots.value).max() < 0.045 * size:  # in too large a unit, which one point may fit
+    if np.abs(problem.snapshots.value).max() < 0.03 * size:  # in too large a unit, which one point may fit
         return True
     least = np.clip(LEAST_SHARE * size, *LEAST_MISFITS[problem.measurement.unit.symbol])
     return bool(given.misfit > max(SUSPICIOUS_WIDTHS * given.width, least))
@@ -77,6 +85,10 @@ def _is_clear(problem: Problem, best: Scored, baseline: Fit, freedom: float) -> 
         delay, own_delay = (abs(fit.setup.offsets[0]) for fit in (baseline, best.fit))
         if delay > max(5 * own_delay, 0.1 * size_of(problem, baseline)):  # it does without a vast antenna delay
             of_baseline = 1.0
+    elif best.explanation.cause == "misplaced" and problem.kind != Kind.AZIMUTH:
+        shortfall = -hardware.setup.offsets[best.explanation.anchors[0]] + np.median(hardware.setup.offsets)
+        if shortfall > max(2.0, 0.1 * size_of(problem, baseline)):  # delays and blocked paths make an anchor read long
+            of_hardware = 0.6 if problem.kind == Kind.RANGE else 0.85
     is_better = over_hardware > CLEARLY or (over_baseline > of_baseline and over_hardware > of_hardware)
     return is_better and over_baseline > min(of_baseline, 2) and is_close(problem, best.fit)
 
@@ -133,8 +145,7 @@ def named(problem: Problem, given: Fit, finalists: list[Scored]) -> Mistake:
         if each.score < TIE * best.score and each.explanation.cause == explanation.cause and each.explanation.anchors
     ]
     if ties:
-        names = problem.site.anchor_ids
-        others = ", or ".join(" and ".join(sorted(names[anchor] for anchor in each.anchors)) for each in ties)
+        others = ", or ".join(spell_anchors(problem.site, each.anchors) for each in ties)
         claim = f"{explanation.claim} (or else {others}, which fits the readings as well)"
         remedy = "Check which is where, and mend the site."
         anchors = tuple(sorted({anchor for each in (explanation, *ties) for anchor in each.anchors}))
@@ -142,9 +153,7 @@ def named(problem: Problem, given: Fit, finalists: list[Scored]) -> Mistake:
     evidence = f"The {PLURALS[problem.kind]} then fit to {_rounded(best.fit.misfit)} {symbol}"
     if given.misfit > best.fit.misfit:
         evidence += f", against {_rounded(given.misfit)} {symbol} as given"
-    is_of_site = (
-        explanation.cause in ("axes", "height", "height unit") or best.fit.setup.anchors_m is not given.setup.anchors_m
-    )
+    is_of_site = explanation.cause == "height" or best.fit.setup.anchors_m is not given.setup.anchors_m
     anchors = explanation.anchors or (tuple(sorted(map(int, given.worst_first))) if is_of_site else ())
     apart_m = float(np.quantile(np.hypot(*(best.fit.state - given.state)[:, :2].T), 0.95))
     is_turned = problem.kind == Kind.AZIMUTH and explanation.cause in ("sign", "yaw")

@@ -7,7 +7,8 @@ from radiotrack.readings import Kind
 
 LEAST_SHARE, ALWAYS_SHARE = 0.06, 0.2  # of the site's size: never gross below one, always above the other
 CLOSE_WIDTHS, CLOSE_SHARE = 2.5, 0.04
-SHORTEST_M = 2.0  # by which a radio that was never calibrated may read short
+ALWAYS_M = 2.0  # unless it is less than this
+SHORTEST_M = 6.0  # by which a radio that was never calibrated may read short
 PLACE_SHARE = 0.1  # of the site's size: readings that differ by less were taken at one place
 
 
@@ -41,7 +42,7 @@ def is_gross(problem: Problem, fit: Fit) -> bool:
     Blocked paths make readings scatter as well as miss. A wrong site makes them miss alone.
     """
     size = size_of(problem, fit)
-    limit = float(np.clip(np.sqrt(size * fit.width), LEAST_SHARE * size, max(ALWAYS_SHARE * size, SHORTEST_M)))
+    limit = float(np.clip(np.sqrt(size * fit.width), LEAST_SHARE * size, max(ALWAYS_SHARE * size, ALWAYS_M)))
     if fit.misfit <= limit or problem.spare.mean() < 2.5:
         return fit.misfit > limit
     return min(problem.fit(fit.setup, without=anchor).misfit for anchor in fit.worst_first[:3]) > 0.8 * limit

@@ -18,9 +18,9 @@ def find_restart(readings: Readings) -> Mistake | None:
     steps_s = np.diff(readings.time_s)
     jumps = np.flatnonzero(steps_s < -1)[:MOST_JUMPS]
     device = readings.device[jumps + 1]
-    # One jump from a device to the next is how a file that is sorted by device looks.
-    jumps = jumps[(device == readings.device[jumps]) | (np.bincount(device)[device] >= LEAST_INTERVALS)]
-    jumps = jumps[np.argsort(steps_s[jumps])]
+    # One jump from a device to the next is also how a file that is sorted by device looks, so those come last.
+    is_lone = (device != readings.device[jumps]) & (np.bincount(device)[device] < LEAST_INTERVALS)
+    jumps = jumps[np.lexsort((steps_s[jumps], is_lone))]
     firsts = np.unique(readings.device[jumps + 1], return_index=True)[1]
     for row in jumps[np.sort(firsts)[:MOST_DEVICES]] + 1:
         rows = np.flatnonzero(readings.device == readings.device[row])

@@ -15,14 +15,15 @@ from radiotrack.diagnosis.snapshots import MOST_ANCHORS, Snapshots, spread_snaps
 from radiotrack.site.site import Site
 
 SNAPSHOTS = 150
-FEWEST_SNAPSHOTS = 24
+FEWEST_SNAPSHOTS = 30
 FITTED_SNAPSHOTS = 60
 FEWEST_ANCHORS = 4
 MOST_DEVICES = 3  # of the busiest, among which one that moves is sought
 LEAST_MOVEMENT_DB = 2.0  # of the changes of level that last from one snapshot to the next
-# By how much a change must lessen the disagreement, and by what factor the misfit. A move has more ways to do so.
-SWAP_GAIN, SWAP_FACTOR = 0.3, 1.05
-MOVE_GAIN, MOVE_FACTOR = 0.3, 1.5
+FEWEST_PLACES = 10  # stretches whose levels owe nothing to each other
+# A change must lessen the disagreement by a gain, leave little of it, and lessen the misfit by a factor.
+SWAP_GAIN, LEFT_AFTER_SWAP, SWAP_FACTOR = 0.2, 0.3, 1.05
+MOVE_GAIN, LEFT_AFTER_MOVE, MOVE_FACTOR = 0.3, 0.22, 1.5
 TIE = 0.05
 
 
@@ -38,7 +39,7 @@ def judge_signal(series: Series, site: Site) -> Mistake | None:
         if FEWEST_ANCHORS <= len(heard) <= MOST_ANCHORS and count >= FEWEST_SNAPSHOTS:
             snapshots = spread_snapshots(own, count, len(heard))
             levels_db = _levels(snapshots, heard)
-            if np.mean(levels_db[2:] * levels_db[:-2]) > LEAST_MOVEMENT_DB**2 and levels_db.any(axis=0).all():
+            if _has_roamed(levels_db):
                 return _judge_moving(snapshots, heard, levels_db, site)
     return None
 
@@ -46,14 +47,15 @@ def judge_signal(series: Series, site: Site) -> Mistake | None:
 def _judge_moving(snapshots: Snapshots, heard: Ints, levels_db: Floats, site: Site) -> Mistake | None:
     likeness, places_m = np.atleast_2d(np.corrcoef(levels_db.T)), site.anchors_m[heard, :2]
     given = float(_disagreement(likeness, places_m))
-    if given < SWAP_GAIN / 2:
+    if given < SWAP_GAIN:
         return None
     pairs, swapped = _after_swaps(likeness, places_m)
     moved = _after_moves(likeness, places_m)
-    # With few anchors there are few pairs, which agree more easily by chance. So does a site that agreed badly.
-    least_gain = max(SWAP_GAIN * {4: 1.5, 5: 1.4, 6: 0.85}.get(len(heard), 0.7), min(swapped.min(), SWAP_GAIN))
-    may_be_swapped = given - swapped.min() > least_gain
-    may_be_moved = len(heard) > 4 and given - moved.min() > max(MOVE_GAIN, 1.5 * moved.min())
+    # Few anchors make few pairs, which agree more easily by chance.
+    is_small = len(heard) < 6
+    most_left = LEFT_AFTER_SWAP * (4 / 3 if len(heard) >= 10 else 1)
+    may_be_swapped = swapped.min() < min(most_left, given - SWAP_GAIN * (2.2 if is_small else 1))
+    may_be_moved = not is_small and moved.min() < min(LEFT_AFTER_MOVE, given - MOVE_GAIN)
     if not (may_be_swapped or may_be_moved):
         return None
     problem = Problem(snapshots[:: max(len(snapshots) // FITTED_SNAPSHOTS, 1)], site)
@@ -71,6 +73,14 @@ def _judge_moving(snapshots: Snapshots, heard: Ints, levels_db: Floats, site: Si
         found.append(Scored(fit.misfit * MOVE_FACTOR, fit, explanation))
     found.sort(key=lambda each: each.score)
     return named(problem, baseline, found) if found[0].score < baseline.misfit else None
+
+
+def _has_roamed(levels_db: Floats) -> bool:
+    """Whether the levels change by more than fading does, and often enough. Fading is gone after two snapshots."""
+    lasting_db2, lag = np.mean(levels_db[2:] * levels_db[:-2]), len(levels_db) // FEWEST_PLACES
+    if lasting_db2 < LEAST_MOVEMENT_DB**2 or not levels_db.any(axis=0).all():
+        return False
+    return any(np.mean(levels_db[each:] * levels_db[:-each]) < 0.3 * lasting_db2 for each in range(3, lag + 1))
 
 
 def _after_swaps(likeness: Floats, places_m: Floats) -> tuple[Ints, Floats]:
