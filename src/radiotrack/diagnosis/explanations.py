@@ -89,17 +89,21 @@ def swap(site: Site, setup: Setup, pair: Ints) -> Explanation:
     return Explanation("swapped", changed, claim, "Exchange their ids in the site.", tuple(map(int, pair)))
 
 
-def single_anchors(problem: Problem, given: Fit) -> Iterator[Explanation]:
-    """For each anchor without which the others agree: another position, and for angles another direction."""
-    suspects = given.worst_first[: SUSPECTS if problem.spare.mean() < 4 else 3]  # enough anchors outvote a wrong one
-    others = [(anchor, problem.fit(given.setup, without=anchor)) for anchor in suspects]
+def single_anchors(problem: Problem, given: Fit, delayed: Fit) -> Iterator[Explanation]:
+    """For each anchor without which the others agree: another position, and for angles another direction.
+
+    `delayed` has an antenna delay, which may be real or may only stand in for the wrong anchor.
+    """
+    count = SUSPECTS if problem.spare.mean() < 4 else 3  # enough anchors outvote a wrong one
+    starts = [given, delayed] if abs(delayed.setup.offsets[0]) > given.width else [given]
+    others = [(anchor, problem.fit(fit.setup, without=anchor)) for fit in starts for anchor in fit.worst_first[:count]]
     others.sort(key=lambda pair: pair[1].misfit)
-    for anchor, rest in others:
-        if rest.misfit > max(0.6 * given.misfit, rest.width) or rest.misfit > 2 * max(others[0][1].misfit, rest.width):
+    for anchor, rest in others[:4]:
+        if rest.misfit > max(min(0.6 * delayed.misfit, 2 * others[0][1].misfit), 2 * rest.width):
             break
-        yield misplaced(problem, given.setup, int(anchor), rest)
+        yield misplaced(problem, rest.setup, int(anchor), rest)
         if problem.kind == Kind.AZIMUTH:
-            yield from _turned(problem, given.setup, int(anchor), rest)
+            yield from _turned(problem, rest.setup, int(anchor), rest)
 
 
 def _units_of_readings(problem: Problem, setup: Setup) -> Iterator[Explanation]:

@@ -18,7 +18,7 @@ from radiotrack.diagnosis.explanations import (
     swaps,
 )
 from radiotrack.diagnosis.fit import Fit, Problem, Setup
-from radiotrack.diagnosis.hardware import with_antenna_delay, with_own_errors
+from radiotrack.diagnosis.hardware import is_blocked, with_antenna_delay, with_own_errors
 from radiotrack.diagnosis.mistake import Cause, Mistake
 from radiotrack.diagnosis.poor_fit import distinct_places, is_close, is_gross, is_sound_hardware, poor_radius_m, size_of
 from radiotrack.diagnosis.sample import Series
@@ -29,7 +29,7 @@ LEAST_SHARE = 0.015  # if it is also this share of the site's size, within these
 LEAST_MISFITS = {"m": (0.2, 0.4), "deg": (6.0, 6.0)}
 SCREENING_SNAPSHOTS = 10
 FINALISTS = 3
-LEAST_ODDS = 1e4  # against fitting so well by chance
+LEAST_ODDS, LEAST_ODDS_OF_UNIT = 1e4, 200.0  # against fitting so well by chance; there are few units to try
 TIE = 1.25  # explanations whose misfits are within this factor cannot be told apart
 # An explanation is named if it fits so many times closer than anchors with offsets of their own do,
 CLEARLY = 1.6
@@ -61,9 +61,9 @@ def judge_geometry(problem: Problem, series: Series) -> Mistake | None:
     finalists = _finalists(problem, given, baseline, series, freedom)
     if finalists and _is_clear(problem, finalists[0], baseline, freedom):
         return named(problem, given, finalists)
-    if is_gross(problem, baseline) and not is_sound_hardware(problem, with_own_errors(problem, baseline)[0], given):
-        return _poor_fit(problem, baseline)
-    return None
+    if not is_gross(problem, baseline) or is_sound_hardware(problem, with_own_errors(problem, baseline)[0], given):
+        return None
+    return _poor_fit(problem, baseline)
 
 
 def _is_suspicious(problem: Problem, given: Fit) -> bool:
@@ -76,21 +76,33 @@ def _is_suspicious(problem: Problem, given: Fit) -> bool:
 
 def _is_clear(problem: Problem, best: Scored, baseline: Fit, freedom: float) -> bool:
     """Whether an explanation fits clearly better than sound hardware. `baseline` allows for an antenna delay."""
+    if not is_close(problem, best.fit) or (best.fit.misfit > 1.2 * best.fit.width and is_blocked(problem, baseline)):
+        return False
     hardware, offsets = with_own_errors(problem, baseline)
     over_baseline, over_hardware = (_score(problem, fit) / _score(problem, best.fit) for fit in (baseline, hardware))
-    of_baseline, of_hardware = MARGINS.get(best.explanation.cause, OTHER_MARGINS)
-    if best.explanation.cause not in MARGINS:
-        if freedom < 2 * offsets:  # at so few places, offsets fit anything
-            of_hardware = 0.0
-        delay, own_delay = (abs(fit.setup.offsets[0]) for fit in (baseline, best.fit))
-        if delay > max(5 * own_delay, 0.1 * size_of(problem, baseline)):  # it does without a vast antenna delay
-            of_baseline = 1.0
-    elif best.explanation.cause == "misplaced" and problem.kind != Kind.AZIMUTH:
-        shortfall = -hardware.setup.offsets[best.explanation.anchors[0]] + np.median(hardware.setup.offsets)
-        if shortfall > max(2.0, 0.1 * size_of(problem, baseline)):  # delays and blocked paths make an anchor read long
-            of_hardware = 0.6 if problem.kind == Kind.RANGE else 0.85
+    if best.fit.misfit > 3 * best.fit.width and over_baseline < 2 and over_hardware < 0.75:  # it leaves too much
+        return False
+    of_baseline, of_hardware = _margins(problem, best, baseline, hardware)
+    if best.explanation.cause not in MARGINS and (freedom < 2 * offsets or over_baseline > 8):
+        of_hardware = 0.0  # at few places offsets fit anything, and chance does not fit so much closer
     is_better = over_hardware > CLEARLY or (over_baseline > of_baseline and over_hardware > of_hardware)
-    return is_better and over_baseline > min(of_baseline, 2) and is_close(problem, best.fit)
+    return is_better and over_baseline > min(of_baseline, 2)
+
+
+def _margins(problem: Problem, best: Scored, baseline: Fit, hardware: Fit) -> tuple[float, float]:
+    """As in MARGINS, but less where sound hardware would need an unlikely error to fit as well."""
+    cause, large_m = best.explanation.cause, max(2.0, 0.1 * size_of(problem, baseline))
+    of_baseline, of_hardware = MARGINS.get(cause, OTHER_MARGINS)
+    delay_m, own_delay_m = (abs(fit.setup.offsets[0]) for fit in (baseline, best.fit))
+    if cause not in MARGINS and delay_m > max(5 * own_delay_m, large_m / 2):
+        return 1.0, of_hardware
+    if cause == "height" and np.isnan(problem.site.given_anchors_m[:, 2]).all():
+        return (0.85 if delay_m > large_m else 1.0), of_hardware
+    if cause == "misplaced" and problem.kind != Kind.AZIMUTH:  # delays and blocked paths make an anchor read long
+        shortfall_m = np.median(hardware.setup.offsets) - hardware.setup.offsets[best.explanation.anchors[0]]
+        if shortfall_m > large_m:
+            return of_baseline, 0.6 if problem.kind == Kind.RANGE else 0.85
+    return of_baseline, of_hardware
 
 
 def _score(problem: Problem, fit: Fit) -> float:
@@ -102,7 +114,8 @@ def _finalists(problem: Problem, given: Fit, baseline: Fit, series: Series, free
     """The explanations that fit too well for chance, the best first. `freedom` counts independent residuals."""
 
     def scored(fit: Fit, explanation: Explanation) -> Scored:
-        overfit = 1.1**explanation.parameters / max(1 - explanation.parameters / freedom, 1e-6)
+        parameters = explanation.parameters + 2 * (abs(np.median(fit.setup.offsets)) > 3 * fit.width)
+        overfit = 1.1**parameters / max(1 - parameters / freedom, 1e-6)
         return Scored(_score(problem, fit) * explanation.rarity * overfit, fit, explanation)
 
     def screened(explanations: Iterable[Explanation]) -> list[Explanation]:
@@ -126,13 +139,14 @@ def _finalists(problem: Problem, given: Fit, baseline: Fit, series: Series, free
     if not any(each.fit.misfit < each.fit.width for each in found):
         fitted = list(heights(problem, given))
         if is_open:
-            start = baseline if abs(baseline.setup.offsets[0]) < 0.1 * size_of(problem, given) else given
-            fitted += [*single_anchors(problem, start), *fitted_clock_offsets(problem, baseline, series)]
+            fitted += [*single_anchors(problem, given, baseline), *fitted_clock_offsets(problem, baseline, series)]
         found += polished(fitted)
     found.sort(key=lambda each: each.score)
-    least = math.log(LEAST_ODDS)
     return [
-        each for each in found if (freedom - each.explanation.parameters) * math.log(given_score / each.score) > least
+        each
+        for each in found
+        if (freedom - each.explanation.parameters) * math.log(given_score / each.score)
+        > math.log(LEAST_ODDS_OF_UNIT if each.explanation.cause == "unit" else LEAST_ODDS)
     ]
 
 
@@ -143,6 +157,7 @@ def named(problem: Problem, given: Fit, finalists: list[Scored]) -> Mistake:
         each.explanation
         for each in finalists[1:]
         if each.score < TIE * best.score and each.explanation.cause == explanation.cause and each.explanation.anchors
+        if each.explanation.anchors != explanation.anchors
     ]
     if ties:
         others = ", or ".join(spell_anchors(problem.site, each.anchors) for each in ties)

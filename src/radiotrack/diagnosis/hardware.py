@@ -11,6 +11,7 @@ from radiotrack.readings import Kind
 MOST_OFFSETS = 16  # of the anchors that fit worst, so many get an offset of their own
 LARGEST_SCALE_ERROR = 0.15  # of ranges, from a clock's rate or a tag's firmware
 LARGEST_YAW_ERROR_DEG = 15.0  # of a board that was aimed by eye
+LONGEST_DETOUR_M = 4.0  # of a blocked path indoors
 LARGEST_GAIN_DB = 10.0
 EXPONENTS = 1.5, 4.5
 
@@ -62,6 +63,18 @@ def with_own_errors(problem: Problem, fit: Fit) -> tuple[Fit, int]:
         centred = problem.refine(build, start, steps)[0]
         best = centred if centred.misfit < 0.7 * best.misfit else best
     return best, len(steps) - (problem.kind != Kind.RANGE)
+
+
+def is_blocked(problem: Problem, fit: Fit) -> bool:
+    """Whether one anchor reads long by a few metres, always or at times, while the others agree."""
+    if problem.measurement.unit.symbol != "m" or problem.spare.mean() < 1.5:
+        return False
+    for anchor in fit.worst_first[:4]:
+        rest = problem.fit(fit.setup, without=anchor)
+        least_m, most_m = np.quantile(problem.residuals(fit.setup, rest.state)[fit.anchor == anchor], [0.1, 0.9])
+        if rest.misfit < 1.5 * rest.width and least_m > -3 * rest.width and most_m < LONGEST_DETOUR_M:
+            return True
+    return False
 
 
 def better(one: Fit, other: Fit) -> Fit:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from radiotrack.diagnosis.fit import Fit, Problem
+from radiotrack.diagnosis.hardware import is_blocked
 from radiotrack.readings import Kind
 
 LEAST_SHARE, ALWAYS_SHARE = 0.06, 0.2  # of the site's size: never gross below one, always above the other
@@ -43,8 +44,10 @@ def is_gross(problem: Problem, fit: Fit) -> bool:
     """
     size = size_of(problem, fit)
     limit = float(np.clip(np.sqrt(size * fit.width), LEAST_SHARE * size, max(ALWAYS_SHARE * size, ALWAYS_M)))
-    if fit.misfit <= limit or problem.spare.mean() < 2.5:
-        return fit.misfit > limit
+    if fit.misfit <= limit:
+        return False
+    if problem.spare.mean() < 2.5:
+        return not is_blocked(problem, fit)
     return min(problem.fit(fit.setup, without=anchor).misfit for anchor in fit.worst_first[:3]) > 0.8 * limit
 
 
