@@ -115,7 +115,7 @@ def _units_of_readings(problem: Problem, setup: Setup) -> Iterator[Explanation]:
             remedy = f"Convert them, or put the unit in their column's name, as in {column}_{symbol}."
             is_rare = symbol == "km" or (symbol == "ft" if problem.kind != Kind.RANGE else symbol == "ns")
             claim = f"the {plural} seem to be in {word}, not metres"
-            yield Explanation("unit", replace(setup, unit=metres), claim, remedy, rarity=1.3 if is_rare else 1.0)
+            yield Explanation("unit", replace(setup, unit=metres), claim, remedy, rarity=1.8 if is_rare else 1.0)
     if problem.kind == Kind.RANGE and _is_in_proportion(problem, setup, 0.5):
         claim = "the ranges seem to be twice the distance, as of a round trip"
         yield Explanation("unit", replace(setup, unit=0.5), claim, "Halve them.")

@@ -96,6 +96,8 @@ def _margins(problem: Problem, best: Scored, baseline: Fit, hardware: Fit) -> tu
     delay_m, own_delay_m = (abs(fit.setup.offsets[0]) for fit in (baseline, best.fit))
     if cause not in MARGINS and delay_m > max(5 * own_delay_m, large_m / 2):
         return 1.0, of_hardware
+    if cause == "unit":  # which misfits by far more than a swap or a sign need
+        return 2.5, of_hardware
     if cause == "height" and np.isnan(problem.site.given_anchors_m[:, 2]).all():
         return (0.85 if delay_m > large_m else 1.0), of_hardware
     if cause == "misplaced" and problem.kind != Kind.AZIMUTH:  # delays and blocked paths make an anchor read long
