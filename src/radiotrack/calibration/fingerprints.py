@@ -25,6 +25,7 @@ class Windows:
     start_s: Floats
     seconds: Floats
     level_db: Floats  # (windows, anchors); NaN where unheard
+    fading_db2: Floats  # (windows, anchors): the variance of the readings about that level
 
     def __getitem__(self, rows: np.ndarray) -> "Windows":
         return Windows(*(column[rows] for column in vars(self).values()))
@@ -68,7 +69,10 @@ def taught_room(windows: Windows, anchor_ids: Sequence[str], floor_db: float) ->
                 anchor_ids[anchor]: round(float(column[anchor]), 1)
                 for anchor in np.flatnonzero(heard.any(axis=0)).tolist()
             }
-            for column in (own_db.mean(axis=0), own_db.std(axis=0))
+            for column in (
+                own_db.mean(axis=0),
+                np.sqrt(own_db.var(axis=0) + np.nan_to_num(_mean(windows.fading_db2[group.rows]))),
+            )
         )
         prints.append(Fingerprint(round(float(windows.seconds[group.rows].sum()), 2), mean_db, spread_db))
     return TaughtRoom(round(float(windows.seconds.sum()), 2), tuple(prints))
@@ -101,7 +105,14 @@ def _windows(index: int, lesson: Lesson, anchors: int) -> Windows:
     heard = np.bincount(cell, minlength=size)
     level_db = np.bincount(cell, readings.value, size) / np.where(heard, heard, np.nan)
     seconds = np.full(len(first), total_s / len(first))
-    return Windows(np.full(len(first), index), time_s[first], seconds, level_db.reshape(-1, anchors))
+    fading_db2 = np.bincount(cell, (readings.value - level_db[cell]) ** 2, size) / np.where(heard, heard, np.nan)
+    return Windows(
+        np.full(len(first), index),
+        time_s[first],
+        seconds,
+        level_db.reshape(-1, anchors),
+        fading_db2.reshape(-1, anchors),
+    )
 
 
 def _mean(level_db: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import kernel
 
-CHANGE_S = 2.0  # a change of room is as bad as this long in the wrong one
+CHANGE_S = 0.8  # a change of room is as bad as this long in the wrong one
 DECISIVE_ODDS = 8.0  # a room that is this many times as likely as the named one takes over at once
 LONGEST_ROW_S = 5.0  # a row stands for the time since the one before, up to this
 

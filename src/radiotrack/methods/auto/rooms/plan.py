@@ -1,4 +1,4 @@
-"""What a plan's outlines say of its rooms: the levels at spots in each, their sizes and their neighbours."""
+"""What a plan's outlines say of its rooms: the levels at spots in each, and how much of each is away from the walls."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,6 @@ from radiotrack.models.materials import FURTHER_STOREY_SHARE, STOREY_LOSS_DB
 from radiotrack.site.rooms import first_of_name
 from radiotrack.site.site import Site
 from radiotrack.site.space import Space, floor_space
-from radiotrack.site.stairs import flights
 from radiotrack.tracks import NO_ROOM
 
 LEVEL_DB, EXPONENT = -57.0, 2.0  # at 1 m, within a room
@@ -19,25 +18,24 @@ WALL_DB, WALL_DEVIATION_DB = 5.0, 2.5  # plasterboard costs 3 dB and brick 10
 DEVIATION_DB = 6.0  # of shadowing, the body and the anchor's gain
 SPOT_M2, FEWEST_SPOTS, MOST_SPOTS = 3.0, 4, 12
 ARM_M = 0.4  # devices seldom rest nearer to a wall than this
-WALL_M = 0.4  # outlines this near each other are neighbours
+WALL_M = 0.4  # how thick a wall may be drawn
 OUTDOORS_M = 12.0  # how far beyond the plan the spots outside it reach
 _PATH_POINTS = 24
 
 
 @dataclass(frozen=True)
 class PlanRooms:
-    """By state: the rooms, then the ground outside every room."""
+    """By state: the rooms, the ground outside every room, and an unnamed room, of which a plan has none."""
 
     spots: SpotList
     area_m2: Floats  # 0 for a room without an outline
     roomy_share: Floats  # of the area, that which is away from the walls
-    neighbours: Floats  # (states, states): 1 where a device can pass straight from one to the other
 
 
 def plan_rooms(site: Site, anchor_room: Ints) -> PlanRooms:
     count, first = len(site.room_names), np.append(first_of_name(site), len(site.room_names))
     spaces = [floor_space(site, floor) for floor in range(len(site.floors))]
-    area_m2, roomy_m2, places = np.zeros(count + 1), np.zeros(count + 1), []
+    area_m2, roomy_m2, places = np.zeros(count + 2), np.zeros(count + 2), []
     shapes = [_own_shapes(space) for space in spaces]
     for floor, space in enumerate(spaces):
         parts = [(first[room], shape) for room, shape in shapes[floor].items()]
@@ -52,7 +50,7 @@ def plan_rooms(site: Site, anchor_room: Ints) -> PlanRooms:
     state, weight, floors, points_m = map(np.concatenate, zip(*places, strict=True))
     mean_db, deviation_db = _levels(site, spaces, first, anchor_room, state, floors, points_m)
     spots = SpotList(state, weight, mean_db, deviation_db)
-    return PlanRooms(spots, area_m2, roomy_m2 / np.maximum(area_m2, 1e-9), _neighbours(site, shapes, first))
+    return PlanRooms(spots, area_m2, roomy_m2 / np.maximum(area_m2, 1e-9))
 
 
 def _own_shapes(space: Space) -> dict[int, shapely.Geometry]:
@@ -133,27 +131,3 @@ def _walls_between(space: Space, first: Ints, from_m: Floats, start: int | None,
         changes = (room != last) & (room != first[-1]) & (away_m > WALL_M)
         walls, last = walls + changes, np.where(changes, room, last)
     return walls + (last != end)
-
-
-def _neighbours(site: Site, shapes: list[dict[int, shapely.Geometry]], first: Ints) -> Floats:
-    """Rooms that share a wall, and those on either end of stairs. Without stairs, storeys join anywhere."""
-    neighbours = np.zeros((len(first), len(first)))
-    for floor, own in enumerate(shapes):
-        states = first[list(own)]
-        one, other = (
-            shapely.STRtree(list(own.values())).query(list(own.values()), "dwithin", WALL_M) if own else ([], [])
-        )
-        neighbours[states[one], states[other]] = 1
-        if floor:
-            stairs = shapely.union_all(flights(site, floor - 1))
-            below, above = (
-                first[
-                    [room for room, shape in each.items() if stairs.is_empty or shape.intersection(stairs).area > 0.1]
-                ]
-                for each in (shapes[floor - 1], own)
-            )
-            neighbours[np.ix_(below, above)] = 0.3 if stairs.is_empty else 1
-    neighbours[-1] = 0.3
-    neighbours = np.maximum(neighbours, neighbours.T)
-    np.fill_diagonal(neighbours, 0)
-    return neighbours

@@ -13,8 +13,7 @@ from radiotrack.tracks import NO_ROOM
 # Levels of a typical BLE device: 2.5 m from an anchor in its room, 4 m from a second one, and 7 m off behind a wall.
 NEAREST_DB, SAME_ROOM_DB, ELSEWHERE_DB = -65.0, -70.0, -81.0
 NAMED_DEVIATION_DB = 7.0  # of distance, shadowing and the anchor's gain
-OWN_DEVIATION_DB = 7.0
-UNNAMED_DB = -78.0
+UNNAMED_DB = -78.0  # in a room without an anchor
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,6 @@ def named_spots(site: Site, anchor_state: Ints) -> SpotList:
         mean_db -= STOREY_LOSS_DB / 2 * ((floor[:, None] != floor) & (floor != "") & (floor[:, None] != ""))
     np.fill_diagonal(mean_db, NEAREST_DB)
     deviation_db = np.full_like(mean_db, NAMED_DEVIATION_DB)
-    np.fill_diagonal(deviation_db, OWN_DEVIATION_DB)
     return SpotList(anchor_state, np.ones(len(mean_db)), mean_db, deviation_db)[anchor_state != NO_ROOM]
 
 

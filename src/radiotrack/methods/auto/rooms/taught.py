@@ -9,8 +9,8 @@ from radiotrack.methods.auto.rooms.spots import ELSEWHERE_DB, NAMED_DEVIATION_DB
 from radiotrack.models.calibration import RoomFit, TaughtRoom
 from radiotrack.site.site import Site
 
-NEAR_DB = 3.5  # how far a later stay strays from a fingerprint: another place nearby, another device, another day
-WIDE_DB = 5.0  # and from the whole room's mean, beyond the spread that was seen
+NEAR_DB = 2.0  # how far a later stay strays from a fingerprint: another place nearby, another device, another day
+WIDE_DB = 3.5  # and from the whole room's mean, beyond the spread that was seen
 BELOW_FLOOR_DB = 6.0  # the level taken for an anchor that heard nothing
 HALF_TAUGHT_S = 60.0  # after this long, a stay is as likely near a fingerprint as elsewhere in the room
 MOST_TAUGHT = 0.8
