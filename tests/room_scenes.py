@@ -42,7 +42,9 @@ class Home:
             self.boxes.append((f"hall {storey}", storey, 0, DEPTH_M, self.width_m, DEPTH_M + HALL_M))
             for y0 in (0, DEPTH_M + HALL_M):
                 edges = np.cumsum([0, *random.uniform(1, 2, random.integers(2, 5))])
-                for x0, x1 in zip(edges[:-1] * self.width_m / edges[-1], edges[1:] * self.width_m / edges[-1], strict=True):
+                for x0, x1 in zip(
+                    edges[:-1] * self.width_m / edges[-1], edges[1:] * self.width_m / edges[-1], strict=True
+                ):
                     self.boxes.append((f"room {len(self.boxes)}", storey, x0, y0, x1, y0 + DEPTH_M))
         self.rooms = [index for index, box in enumerate(self.boxes) if box[0].startswith("room")]
         self.with_receiver = sorted(random.choice(self.rooms, max(round(self.covered * len(self.rooms)), 1), False))
@@ -54,7 +56,9 @@ class Home:
     @cached_property
     def names(self):
         ids = tuple(f"rx{room}" for room in self.with_receiver)
-        return Site(ids, np.full((len(ids), 3), np.nan), given_rooms=tuple(self.boxes[room][0] for room in self.with_receiver))
+        return Site(
+            ids, np.full((len(ids), 3), np.nan), given_rooms=tuple(self.boxes[room][0] for room in self.with_receiver)
+        )
 
     @cached_property
     def plan(self):
@@ -91,33 +95,47 @@ class Home:
     def tour(self, room, seconds, advert_s=1.0, level_db=None):
         """A lesson from walking about in one room."""
         path = np.array([self._place(room) for _ in range(int(seconds / 4) + 2)])
-        return Lesson(self.boxes[room][0], self.heard(np.linspace(0, seconds, len(path)), path, advert_s, level_db).readings)
+        return Lesson(
+            self.boxes[room][0], self.heard(np.linspace(0, seconds, len(path)), path, advert_s, level_db).readings
+        )
 
     def heard(self, time_s, path_m, advert_s=1.0, level_db=None):
         random = self.random
         level_db = random.normal(0, 3) if level_db is None else level_db
         sent_s = np.arange(random.uniform(0, advert_s), time_s[-1], advert_s)
-        at_m, second_m = (np.column_stack([np.interp(when, time_s, axis) for axis in path_m.T]) for when in (sent_s, np.arange(time_s[-1])))
+        at_m, second_m = (
+            np.column_stack([np.interp(when, time_s, axis) for axis in path_m.T])
+            for when in (sent_s, np.arange(time_s[-1]))
+        )
         offset_m = self.receivers_m - at_m[:, None]
         line_m = at_m[:, None] + np.linspace(0, 1, 30)[:, None, None, None] * offset_m * (1, 1, 0)
         walls = (np.diff(self._room_at(line_m), axis=0) != 0).sum(axis=0)
         storeys = np.abs(at_m[:, None, 2] // STOREY_M - self.receivers_m[:, 2] // STOREY_M)
         value = -57 - 22 * np.log10(np.linalg.norm(offset_m, axis=2).clip(0.5)) - self.wall_db * walls - 10 * storeys
         channel = random.integers(1, 4, value.shape)
-        for scale_db, waves, phases in ((3, self._waves[0], self._phases[0]), (3.5, self._waves[1], self._phases[channel, np.arange(len(self.gains_db))])):
+        for scale_db, waves, phases in (
+            (3, self._waves[0], self._phases[0]),
+            (3.5, self._waves[1], self._phases[channel, np.arange(len(self.gains_db))]),
+        ):
             value += scale_db * np.cos(np.einsum("ti,awi->taw", at_m, waves) + phases).sum(axis=2) / np.sqrt(6)
         facing = np.interp(sent_s, time_s, 3 * path_m[:, 0] + 5 * path_m[:, 1])  # fixed at rest
         value -= 10 * np.cos(np.arctan2(offset_m[..., 1], offset_m[..., 0]) - facing[:, None]).clip(0) ** 2
         value = np.round(value + self.gains_db + level_db + random.normal(0, 1.5, value.shape))
         advert, anchor = np.nonzero((value >= FLOOR_DBM) & (random.random(value.shape) > 0.2))
         names = np.array([*(box[0] for box in self.boxes), ""])
-        return Path(Readings.of(sent_s[advert], anchor, Kind.RSSI, value[advert, anchor]), names[self._room_at(second_m)])
+        return Path(
+            Readings.of(sent_s[advert], anchor, Kind.RSSI, value[advert, anchor]), names[self._room_at(second_m)]
+        )
 
     def day(self, count=8, rooms=None):
         """Devices of which half rest and half go from room to room, with adverts every 1, 3 or 10 s."""
         rooms = self.with_receiver if rooms is None else rooms
         return [
-            self.walk(self.random.choice(rooms, 6 if device % 2 else 1), 90.0 if device % 2 else 600.0, (1.0, 3.0, 10.0)[device % 3])
+            self.walk(
+                self.random.choice(rooms, 6 if device % 2 else 1),
+                90.0 if device % 2 else 600.0,
+                (1.0, 3.0, 10.0)[device % 3],
+            )
             for device in range(count)
         ]
 
@@ -145,7 +163,9 @@ def follow(path, site, method="auto", calibration=None, causal=True):
     seconds = np.arange(np.ceil(rows.time_s[0]), len(path.rooms)).astype(int)
     row = rows.time_s.searchsorted(seconds, side="right") - 1
     named = np.array([*site.room_names, ""])[rows.room[row]]
-    return np.array([named == path.rooms[seconds], rows.room_probability[row], np.append(False, named[1:] != named[:-1])])
+    return np.array(
+        [named == path.rooms[seconds], rows.room_probability[row], np.append(False, named[1:] != named[:-1])]
+    )
 
 
 def pooled(paths, site, **options):
