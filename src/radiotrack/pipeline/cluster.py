@@ -57,7 +57,9 @@ def _run(cluster: Cluster, job: Job, groups: list[list[Path]], output: Path, pro
     shared = submit(replace, job, pure=False)
     splits = [submit(split_logs, shared, index, group, len(groups) > 1) for index, group in enumerate(groups)]
     account = _one_account(cluster.results(splits), groups)
-    tracks = [submit(track_bucket, shared, bucket, account.clock) for bucket in range(job.buckets)]
+    tracks = [
+        submit(track_bucket, shared, bucket, account.clock, account.assumed_seconds) for bucket in range(job.buckets)
+    ]
     statistics = RunStatistics(HealthMonitor(job.site))
     for part in cluster.results(tracks, progress):
         statistics.merge(part)

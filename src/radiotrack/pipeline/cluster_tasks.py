@@ -50,7 +50,7 @@ def split_logs(job: Job, group: int, files: list[Path], allow_empty: bool) -> tu
     return account, dated
 
 
-def track_bucket(job: Job, bucket: int, clock: Clock) -> RunStatistics:
+def track_bucket(job: Job, bucket: int, clock: Clock, assumed_seconds: bool) -> RunStatistics:
     index_of: dict[str, int] = {}
     device_ids: list[str] = []
     parts = []
@@ -63,7 +63,8 @@ def track_bucket(job: Job, bucket: int, clock: Clock) -> RunStatistics:
                 device_ids.append(name)
         index = np.array([index_of[folded(name)] for name in names], np.int32)
         parts.append(Readings(**columns | {"device": index[columns["device"]]}))
-    rows, statistics = track_devices(Runner(job.site, job.options), Readings.concatenate(parts), tuple(device_ids))
+    runner, readings = Runner(job.site, job.options), Readings.concatenate(parts)
+    rows, statistics = track_devices(runner, readings, tuple(device_ids), assumed_seconds=assumed_seconds)
     if statistics.row_counts.total():
         (job.scratch / "track").mkdir(exist_ok=True)
         with atomic_output(job.scratch / f"part-{bucket:06}.parquet") as temporary:

@@ -28,10 +28,18 @@ class LogAccount:
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    assumed_seconds: bool = False
 
     @classmethod
     def of(cls, log: Log) -> "LogAccount":
-        return cls(log.clock, len(log.anchor_links), Counter(log.skipped), list(log.warnings), list(log.notes))
+        return cls(
+            log.clock,
+            len(log.anchor_links),
+            Counter(log.skipped),
+            list(log.warnings),
+            list(log.notes),
+            log.assumed_seconds,
+        )
 
     def merge(self, other: "LogAccount") -> None:
         self.clock = other.clock
@@ -39,6 +47,7 @@ class LogAccount:
         self.skipped += other.skipped
         self.warnings += other.warnings
         self.notes += other.notes
+        self.assumed_seconds |= other.assumed_seconds
 
 
 @dataclass
@@ -72,9 +81,9 @@ def conclude(runner: Runner, account: LogAccount, statistics: RunStatistics, row
         remedy = "Rows whose device is an anchor get no track; they serve `radiotrack calibrate`."
         raise InputError("the log has no reading of a device", remedy)
     findings = dict(sorted(statistics.findings.items()))
+    if statistics.mistakes:  # a tracker that is misled fits nonsense and blames the wrong thing
+        findings = {device_id: Findings() for device_id in findings}
     for device_id, found in findings.items():
-        if statistics.mistakes:  # a tracker that is misled blames the wrong thing
-            found.warnings.clear()
         if not statistics.row_counts[device_id]:
             found.warnings.append(f"too few readings for {options.method} to find a position.")
     passing = _passing_devices(statistics)
