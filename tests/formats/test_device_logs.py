@@ -74,6 +74,15 @@ SIGNAL = {
     "ESPresense by %j": lines(list(map(as_json, ESPRESENSE))),
     "ESPresense by %J": lines([each | {"payload": json.loads(each["payload"])} for each in map(as_json, ESPRESENSE)]),
     "ESPresense in a table": table(["time", "topic", "payload"], [each.split(" ") for each in ESPRESENSE]),
+    "ChirpStack 3 with one clock": lines(
+        each_step(
+            lambda step, heard: {
+                "deviceName": "cow",
+                "rxInfo": [{"gatewayID": a, "time": iso(step) if a == "A2" else None, "rssi": v} for a, v in heard],
+            }
+        )
+    ),
+    "upper case": table(["TIME", "TAGID", "TAGRSSI", "NODEID"], each_reading(lambda t, a, v: [iso(t), "cow", v, a])),
     "a wildlife station": table(
         ["Date and Time (UTC)", "RadioId", "TagId", "TagRSSI", "NodeId"],
         each_reading(lambda step, anchor, dbm: [iso(step), 1, "cow", dbm, anchor]),
@@ -99,6 +108,13 @@ RANGES = {
     "rostopic": table(
         ["%time", "field.header.seq", "field.header.stamp", "field.id", "field.min_range", "field.range"],
         each_reading(lambda step, anchor, m: [(EPOCH_S + step) * 10**9, step, 5, anchor, 0.1, m], RANGES_M),
+    ),
+    "rostopic with an array": in_cells(
+        ["%time", *(f"field.nodes{slot}.{name}" for slot in range(4) for name in ("id", "range"))],
+        lambda ids, metres: [cell for pair in zip(ids[::-1], metres[::-1], strict=True) for cell in pair],
+    ),
+    "numbered columns": in_cells(
+        ["time", *(f"{name}_{slot}" for name in ("anchor", "range") for slot in range(4))], lambda ids, m: ids + m
     ),
     "an RTT app": table(
         ["RTT_TIMESTAMP", "RTT_BSSID", "RTT_DISTANCE_MM", "TRUE_DISTANCE"],
@@ -189,6 +205,7 @@ def test_a_survey_may_nest_its_readings(tmp_path):
     [
         ("Arduino", "from: A1\t Range: 3.from: A2\t Range: 4.10 m\n", "garbled row"),
         ("Arduino", "from: A1\t Range: 1", "garbled row"),
+        ("Arduino", "from: A1\t Range: ?? m\t RX power: -70.00 dBm\n", "garbled row"),
         ("MaUWB", "AT+RANGE=tid:2,mask:0F,seq:4,range:(353,95\n", "garbled row"),
         ("DWM3001", '{"Block":41,"results":[{"Addr":"A1","Status":"Rx timeout","D_cm":0}]}\n', "no value or NaN"),
     ],

@@ -3,24 +3,26 @@
 import ast
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from radiotrack.formats.containers.nesting import is_measure, nested_rows
+from radiotrack.formats.containers.nesting import is_measure, nested_rows, role_of
 from radiotrack.formats.containers.records import Numbered, record_chunks
 from radiotrack.formats.containers.topics import is_gateway_topic
 from radiotrack.formats.inputs import Chunk, Input
 from radiotrack.formats.options import ReadOptions
-from radiotrack.formats.parsing.headings import singular
+from radiotrack.formats.parsing.headings import ID_ROLES, singular
 
 _SAMPLE_ROWS = 20
 _BRACKETS = re.compile(r"\s*(?:array\()?[\[({](.*)[\])}]\)?\s*", re.DOTALL)
 _NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
 _SEPARATED = re.compile(r"\S[;|]\s*\S|\d,? +-?\d|[^\d,]\w*, ?[^\d]|\.\d+,-?\d")
+_NUMBERED = re.compile(r"(\D+)(\d{1,3})(\D*)")
 _ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,;|'"]+)""")
 
 
@@ -29,18 +31,35 @@ def with_cells_unpacked(chunks: Iterator[Chunk], source: Input) -> Iterator[Chun
     if (first := next(chunks, None)) is None:
         return
     given = source.options.get("columns")
-    names = [name.strip() for name in (given.split(",") if isinstance(given, str) else given or ())]
-    packed = [_is_packed(name, cells) for name, cells in zip(names or first.header or (), first.columns, strict=False)]
-    chunks = chain([first], chunks)
-    if any(packed) and first.ticks is None:
-        sample = [
-            each for _, (_, each) in zip(range(_SAMPLE_ROWS), _records(first, names, packed), strict=False) if each
-        ]
-        if any(is_gateway_topic(each.get("topic")) or nested_rows(each, source) for each in sample):
+    names = [name.strip() for name in (given.split(",") if isinstance(given, str) else given or first.header or ())]
+    packed = [_is_packed(name, cells) for name, cells in zip(names, first.columns, strict=False)]
+    slots, chunks = _slots(names), chain([first], chunks)
+    if (any(packed) or slots) and first.ticks is None:
+        sample = [record for _, record in islice(_records(first, names, packed, slots), _SAMPLE_ROWS) if record]
+        if any(_holds_readings(record, source) for record in sample):
             source.options = source.options | ReadOptions(columns=None)  # the records carry those names
-            chunks = record_chunks((each for chunk in chunks for each in _records(chunk, names, packed)), source)
+            chunks = record_chunks((each for chunk in chunks for each in _records(chunk, names, packed, slots)), source)
     del first
     yield from chunks
+
+
+def _holds_readings(record: dict[str, Any], source: Input) -> bool:
+    by_anchor = any(is_measure(key) and isinstance(value, dict) for key, value in record.items())
+    return by_anchor or is_gateway_topic(record.get("topic")) or bool(nested_rows(record, source))
+
+
+def _slots(names: list[str]) -> dict[str, tuple[str, str]]:
+    """A list spread over numbered columns, as in `anchor1,range1,anchor2,range2`: each one's number and plain name."""
+    parts = {name: found for name in names if (found := _NUMBERED.fullmatch(name))}
+    slots = {name: (found[2], singular(found[1].rstrip("_ ") + found[3])) for name, found in parts.items()}
+    repeated = [stem for stem, count in Counter(stem for _, stem in slots.values()).items() if count > 1]
+    has_ids = any(role_of(stem) in ID_ROLES for stem in repeated)
+    # `anchor1_rssi` is a wide table's, and has no column of ids beside it.
+    return (
+        {name: slot for name, slot in slots.items() if slot[1] in repeated}
+        if has_ids and any(map(is_measure, repeated))
+        else {}
+    )
 
 
 def _is_packed(name: str, cells: pl.Series) -> bool:
@@ -56,21 +75,20 @@ def _is_packed(name: str, cells: pl.Series) -> bool:
     return 2 * len(bracketed) > len(texts) and (is_measure(name) or bracketed != ["[...]"] * len(bracketed))
 
 
-def _records(chunk: Chunk, names: list[str], packed: list[bool]) -> Numbered:
+def _records(chunk: Chunk, names: list[str], packed: list[bool], slots: dict[str, tuple[str, str]]) -> Numbered:
     garbled = np.zeros(len(chunk), bool) if chunk.garbled is None else chunk.garbled
-    keys = names or chunk.header or ()
     for line, is_garbled, *cells in zip(chunk.lines, garbled, *(each.to_list() for each in chunk.columns), strict=True):
         if is_garbled:
             yield line, None
         elif any(cell is not None for cell in cells) and tuple(cells) != chunk.header:
-            yield (
-                line,
-                {
-                    key: _unpacked(cell) if is_packed and isinstance(cell, str) else cell
-                    for key, cell, is_packed in zip(keys, cells, packed, strict=False)
-                    if key not in ("", "_")
-                },
-            )
+            record: dict[str, Any] = {}
+            items: dict[str, dict[str, Any]] = {}
+            for name, cell, is_packed in zip(names, cells, packed, strict=False):
+                if name in slots and cell is not None:
+                    items.setdefault(slots[name][0], {})[slots[name][1]] = cell
+                elif name not in ("", "_") and name not in slots:
+                    record[name] = _unpacked(cell) if is_packed and isinstance(cell, str) else cell
+            yield line, record | {"slots": list(items.values())} if slots else record
 
 
 def _unpacked(text: str) -> Any:

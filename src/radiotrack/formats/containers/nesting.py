@@ -97,7 +97,8 @@ def _of_mapping(mapping: Row, name: str, source: Input, depth: int) -> list[Row 
     if all(isinstance(value, dict) and any(map(is_measure, value)) for value in mapping.values()):
         return _of_objects(list(mapping.items()), name, source, depth)
     is_plain = not any(isinstance(value, dict | list) for value in mapping.values())
-    if is_plain and any(_is_anchor(key, source) and role_of(str(key)) is None for key in mapping):
+    is_wide = heading(name).role in KIND_OF_ROLE  # `rssi.A1` is a column of a wide table
+    if is_plain and not is_wide and any(_is_anchor(key, source) and role_of(str(key)) is None for key in mapping):
         return [{"anchor": key, singular(name) if is_measure(name) else "value": each} for key, each in mapping.items()]
     return []
 
@@ -147,8 +148,9 @@ def _timed(rows: list[Row | None], around: Row) -> list[Row | None]:
     # One name in every message, unless it states a unit.
     column = name if heading(name).unit else "time"
     column = own if heading(own).unit else column
+    usual = around[outer] if outer else next(filter(None, (row.get(own) for row in filled)), None)
     return [
-        row and {column: row.get(own) or around.get(outer or "")} | {k: v for k, v in row.items() if k not in inner}
+        row and {column: usual if row.get(own) is None else row[own]} | {k: v for k, v in row.items() if k not in inner}
         for row in rows
     ]
 

@@ -13,11 +13,12 @@ from radiotrack.formats.parsing.headings import ID_ROLES
 _DATE, _CLOCK = r"\d+[-/.]\d+[-/.]\d+[ T]", r"\d+:\d\d:\d\d(?:[.,]\d+)?(?:Z|[-+]\d\d:?\d\d)?"
 _STAMP = re.compile(rf"\[?((?:{_DATE})?{_CLOCK}|\d+\.\d+|\d{{10,19}})(?:\]|[ ,;:\t])[-> \t]*")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
-_MESSAGE = re.compile(r"([^\s{}\",]+/[^{}\",]*?)[ \t]+(\{.*|\S*)")
+_MESSAGE = re.compile(r"([^\s{}\",/]{1,100}/[^{}\",]{0,300}?)[ \t]++(\{.*|\S*+)")
 _GATEWAY_LINE = re.compile(rf"(?m)^(?:{_STAMP.pattern})?(?:{GATEWAY_TOPIC})[ \t]+\{{")
 _PAIR = re.compile(
-    r"([A-Za-z][A-Za-z_ ]*?(?:\[\w+\])?) *[:=] *(\([^()]*\)|[-+\w.:]+(?: ?(?:[cm]?m|dBm)\b)?)(?=$|[\s,;\]])"
+    r"([A-Za-z][A-Za-z_ ]{0,40}?(?:\[\w+\])?) *[:=] *(\([^()]*\)|[-+\w.:]+(?: ?(?:[cm]?m|dBm)\b)?)(?=$|[\s,;\]])"
 )
+_KEY = re.compile(r"([A-Za-z][A-Za-z_ ]{0,40})[:=]")
 _MAUWB = "AT+RANGE="
 _NAMES = {"from": "node", "tid": "tag", "ancid": "anchor"}
 _HEAD_LINES = 200
@@ -25,7 +26,7 @@ _HEAD_LINES = 200
 
 def unstamped(line: str) -> tuple[str | None, str]:
     """The time that a terminal put before a line, if any, and the rest without colours."""
-    line = (_COLOUR.sub("", line) if "\x1b" in line else line).strip()
+    line = (_COLOUR.sub("", line) if "\x1b" in line else line).replace("\xa0", " ").strip()
     stamp = _STAMP.match(line)
     return (stamp[1], line[stamp.end() :]) if stamp else (None, line)
 
@@ -77,7 +78,9 @@ def _record(text: str) -> Any:
     if not any(is_measure(key) and role_of(key) != "value" for key, _ in pairs) and "node" not in dict(pairs):
         return False
     is_whole = any(role in ID_ROLES for role in roles) and any(is_measure(key) for key, _ in pairs)
-    return dict(pairs) if is_whole and len(dict(pairs)) == len(pairs) and text.lower().count("from:") < 2 else None
+    is_spliced = len(dict(pairs)) < len(pairs) or text.lower().count("from:") > 1
+    lacks_value = any(is_measure(key.strip()) for key in _KEY.findall(_PAIR.sub("", text[:2000])))
+    return dict(pairs) if is_whole and not (is_spliced or lacks_value) else None
 
 
 def _pairs(text: str) -> list[tuple[str, Any]]:

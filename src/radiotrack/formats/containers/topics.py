@@ -17,7 +17,7 @@ from radiotrack.formats.gateways.names import NODE_PREFIX, UNNAMED_NODE_PREFIX, 
 from radiotrack.formats.inputs import Input
 from radiotrack.formats.parsing.times import epoch_seconds
 
-GATEWAY_TOPIC = "|".join(topic.replace("+", "[^/{}\n]+") for topic in TOPICS)
+GATEWAY_TOPIC = "|".join(topic.replace("+", "[^/{}\n]{1,300}") for topic in TOPICS)
 _REASONS = {"no_rssi": "without RSSI", "relayed": "relayed by another gateway", "retained": "retained by the broker"}
 _NUMBER = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?")
 

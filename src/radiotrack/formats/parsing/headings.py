@@ -73,7 +73,7 @@ _ROLES = {
     for name_rank, name in enumerate(names.split())
     for rank in [name_rank * len(_ID_ENDINGS) + ending_rank]
 }
-_WORD_BREAK = re.compile(r"(?<=[^\W_])[\s_\-]+(?=[^\W_])|(?<=[a-z])(?=[A-Z])")
+_WORD_BREAK = re.compile(r"(?<=[^\W_])[\s_\-]+(?=[^\W_])|(?<=[a-z])(?=[A-Z])|(?i:(?<=[a-z])(?=rssi$|timestamp$))")
 _OTHER_QUANTITY = re.compile(
     r"(?i)\b(min|max|true|truth|gt|ground|real|actual|ref|reference|tx|expected|predicted|noise|threshold|error|delta|"
     r"total|start|end|last|first|response|flight|air|up|dwell|process\w*|travel\w*|has|is|out|in|num|no)\b"
