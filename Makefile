@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 # Home Assistant's newest release needs a newer Python than radiotrack does.
-HOME_ASSISTANT_PYTHON ?= $(firstword $(foreach name,python3.15 python3.14 python3.13,$(shell command -v $(name))) $(PYTHON))
+RUNS = $(shell $(1) -c 'import sys; print(sys.executable)' 2>/dev/null)
+HOME_ASSISTANT_PYTHON ?= $(or $(call RUNS,python3.14),$(call RUNS,python3.13),$(PYTHON))
 HOME_ASSISTANT := .cache/home-assistant
 # Bounds checks turn a kernel's stray index into an error. They change the compiled code, hence a cache of its own.
 TEST_ENV := NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.cache/tests OPENBLAS_NUM_THREADS=1

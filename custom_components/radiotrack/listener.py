@@ -64,7 +64,7 @@ class Listener:
     async def poll(self) -> None:
         since_s, self._polled_s = self._polled_s, monotonic_time_coarse()
         for scanner in current_scanners():
-            stamps = scanner.discovered_device_timestamps
+            stamps = _stamps(scanner)
             for address, time_s in stamps.items():
                 # A stamp may be a little older than the moment at which the scanner came to have it.
                 is_new = time_s > since_s - NEARBY_S if address in self._taken_s else time_s >= since_s - 1
@@ -130,8 +130,13 @@ async def nearby_devices(identities: Identities, within_s: float = NEARBY_S) -> 
     return sorted(loudest.values(), key=lambda heard: -heard.rssi)[:MAX_NEARBY]
 
 
+def _stamps(scanner: BaseHaScanner) -> dict[str, float]:
+    """When each address was last heard. A local adapter has none, and in older releases not even the property."""
+    return getattr(scanner, "discovered_device_timestamps", {})
+
+
 def _heard_by(scanner: BaseHaScanner, identities: Identities, since_s: float) -> Iterator[Nearby]:
-    stamps = scanner.discovered_device_timestamps
+    stamps = _stamps(scanner)
     for address, (_, data) in scanner.discovered_devices_and_advertisement_data.items():
         if data.rssi and stamps.get(address, since_s) >= since_s:
             device_id = identities.of(address, data.manufacturer_data)[0]

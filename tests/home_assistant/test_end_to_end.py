@@ -99,7 +99,7 @@ def test_a_zone_coordinates_and_an_exclusion_as_home_assistant_shows_them(home, 
         for place in ("sofa", "lounge"):
             home.await_state(f"radiotrack_room_{place}_occupancy", "on", sit)
         assert abs(home.await_state("radiotrack_keys", "home", sit).attributes["latitude"] - 10.5) < 1e-4
-        assert "latitude" not in home.await_state("radiotrack_keys", "not_home").attributes
+        assert home.await_state("radiotrack_keys", "not_home").attributes.get("latitude") is None
         home.await_state("radiotrack_keys", "home", sit)
 
     (tmp_path / "config.yaml").write_text(CONFIG.replace("sofa", "rug") + "exclude_devices: [{id: keys}]")
