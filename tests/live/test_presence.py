@@ -149,7 +149,7 @@ def test_a_resting_device_gets_the_same_findings_as_from_track(unfiltered, ancho
         rows += rows_at(KITCHEN, count=second, time=bench.now_s)[:anchors]
         bench.send(rows[-anchors:])
         bench.wait(1, 0.5)
-    bench.wait(6, 0.5)
+    bench.wait(25, 1)
     readings = log_from_rows(rows, bench.site).readings.in_time_order()
     _, findings = Runner(bench.site, Options(causal=True)).track("keys:blue", readings)
     assert findings.warnings

@@ -9,7 +9,6 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
-import polars as pl
 
 from radiotrack.diagnosis.rolling import RollingDiagnosis
 from radiotrack.errors import InputError
@@ -22,6 +21,7 @@ from radiotrack.live.ordering import has_run_ahead
 from radiotrack.live.records import Record, anchor_indices, fits, log_of, readings_of
 from radiotrack.live.roster import Device, Roster
 from radiotrack.live.settings import Settings
+from radiotrack.live.store.columns import listed
 from radiotrack.live.store.database import ROW_COLUMNS, Row, Store, StoreError
 from radiotrack.models.calibration import Calibration
 from radiotrack.pipeline.result import Options
@@ -37,6 +37,7 @@ PASSERS_PER_TICK = 40  # trackers started for addresses that may never be heard 
 CHORES_S = 5.0
 MAX_INBOX = 200_000
 EXAMINED_DEVICES = 4  # whose findings are asked for in each round of chores
+EXAMINED_EVERY_S = 20.0  # or when its readings have doubled
 # Micrometres, and a tenth of a millimetre in degrees. Further digits would be most of the store.
 DECIMALS = dict.fromkeys(("x", "y", "z", "vx", "vy", "radius95", "room_probability"), 6) | {"lat": 9, "lon": 9}
 
@@ -286,8 +287,12 @@ class Engine:
         return table
 
     def _table(self, found: Mapping[str, Rows]) -> list[Row]:
-        chosen = [pl.col(name).round(DECIMALS[name]) if name in DECIMALS else name for name in self.columns]
-        return track_table(found, self.site).select(chosen).to_dicts()
+        table = track_table(found, self.site)
+        columns = (
+            listed(table[name].to_numpy().round(DECIMALS[name])) if name in DECIMALS else table[name].to_list()
+            for name in self.columns
+        )
+        return [dict(zip(self.columns, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def _save(self, rows: list[Row], now_s: float, closing: bool) -> None:
         self._books.save_rows(rows, now_s)
@@ -321,6 +326,7 @@ class Engine:
     def _examine(self, now_s: float) -> None:
         """Findings cost more than a row, so devices take turns."""
         due = [d for d in self.roster.all() if d.readings != d.examined[1] and d.row and d.id in self._stream]
+        due = [d for d in due if d.readings >= 2 * d.examined[1] or abs(now_s - d.examined[0]) >= EXAMINED_EVERY_S]
         for device in sorted(due, key=lambda d: (not d.established, d.examined))[:EXAMINED_DEVICES]:
             device.examined = now_s, device.readings - len(device.queue.waiting)
             try:

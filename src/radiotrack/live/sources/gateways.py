@@ -63,11 +63,16 @@ class Gateways:
 
     def take(self, heard: Advert, now_s: float) -> Record:
         """An advert as a reading, or SkippedError. Either way its receiver and device stay findable."""
-        self.note(heard, now_s)
-        anchor = self._anchor(heard.receiver)
-        self.heard_s[anchor] = now_s
-        self.offline.discard(anchor)
-        device_id = self._device(heard.device, heard.name)
+        try:
+            anchor = self._anchor(heard.receiver)
+            self.heard_s[anchor] = now_s
+            self.offline.discard(anchor)
+            device_id = self._device(heard.device, heard.name)
+        except SkippedError:
+            self.note(heard, now_s)
+            raise
+        if not heard.device.startswith(NODE_PREFIX):
+            self._heard.add_device(device_id, heard.name, anchor, heard.rssi_dbm, now_s)
         return Record(now_s, device_id, anchor, _RSSI, heard.rssi_dbm, averaged_s=heard.averaged_s)
 
     def follow(self, device_id: str, name: str) -> None:
