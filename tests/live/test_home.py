@@ -97,7 +97,7 @@ def teach(home):
     user.press("Done")
     page.get_by_role("button", name=re.compile(r"Bathroom taught for \d+ s")).wait_for()
     user.look("taught")
-    for room in ("Bathroom", "Kitchen", "Bathroom"):
+    for room in ("Bathroom", "Hall", "Bathroom"):
         home.places["tile-7f3a"] = SPOTS[room]
         wait_until(lambda: home.client.latest[ROOM_TOPIC] == room)  # noqa: B023
 

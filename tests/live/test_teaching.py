@@ -53,7 +53,7 @@ def test_a_lesson_outlives_the_store_and_can_be_deleted(flat, open_bench, tmp_pa
     assert (tmp_path / "home.yaml").read_text() == SITE
 
     again = open_bench(tmp_path / "home.yaml", now_s=flat.now_s + 1e8)
-    assert [stay(again, room, 15) for room in ("Hall", "Kitchen", "Bathroom")] == ["Hall", "Kitchen", "Bathroom"]
+    assert [stay(again, room, 15) for room in ("Bathroom", "Hall", "Bathroom")] == ["Bathroom", "Hall", "Bathroom"]
     path = f"/page/lessons/{taught['lessons'][0]['id']}"
     assert [again.client().delete(path).status_code for _ in range(2)] == [200, 404]
     assert stay(again, "Bathroom", 3) == "Hall"
