@@ -253,3 +253,12 @@ def test_a_migration_without_space_leaves_version_1_whole(version_1, monkeypatch
     assert not path.with_name("live.db-migrating").exists()
     with closing(Store(path)) as store:
         check(store)
+
+
+def test_after_an_upgrade_the_broker_says_who_was_at_home(open_bench, config, tmp_path):
+    bench = open_bench(config, sample_store(tmp_path / "old.db", 1), START_S + 3600)
+    assert bench.present() == {}
+    for leaf, payload in (("presence", b"home"), ("attributes", b'{"device": "keys:blue"}')):
+        bench.service.home_assistant.found_retained(f"radiotrack/devices/keys_blue_ce16e92e/{leaf}", payload, START_S)
+    bench.service.home_assistant.connected(bench.now_s, bench.now_s)
+    assert list(bench.present()) == ["keys:blue"]
