@@ -113,9 +113,9 @@ def test_a_spot_is_doubted_less_the_more_often_it_was_passed():
     line = np.column_stack([np.linspace(1, 11, 200), np.full(200, 6.0), np.ones(200)])
     for passes in (1, 4):
         points = np.tile(line, (passes, 1))
-        doubt_db = fit(one_slope(SITE, points), points=points).spots["a0"].doubt_db
-        assert np.median(doubt_db) == pytest.approx(3 / np.sqrt(passes))
-    assert not fit(one_slope(SITE, POINTS[:10]), points=POINTS[:10]).spots["a0"].doubt_db.any()
+        extra_sigma_db = fit(one_slope(SITE, points), points=points).spots["a0"].extra_sigma_db
+        assert np.median(extra_sigma_db) == pytest.approx(3 / np.sqrt(passes))
+    assert not fit(one_slope(SITE, POINTS[:10]), points=POINTS[:10]).spots["a0"].extra_sigma_db.any()
 
 
 def test_faulty_anchors_are_named():

@@ -45,7 +45,7 @@ class AnchorSurvey:
 
     def spots_for_map(self) -> Spots:
         """A fit cannot tell a pass's error from a feature of the place, so it is added afterwards."""
-        return replace(self.spots, doubt_db=np.hypot(self.spots.doubt_db, self.pass_db))
+        return replace(self.spots, extra_sigma_db=np.hypot(self.spots.extra_sigma_db, self.pass_db))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,18 +100,20 @@ def _survey(anchor: int, samples: Samples, implied: _Implied, rows: Ints, floor:
 
     # A spot that is partly under the floor stands in as a weaker reading of which less is known.
     known = np.maximum(mean(implied.information[rows]), _LEAST_INFORMATION)
-    doubt_db = np.sqrt(mean(samples.doubt_db**2) + implied.sigma_db[rows[0]] ** 2 * (1 - known) ** 2 / known)
+    extra_sigma_db = np.sqrt(
+        mean(samples.extra_sigma_db**2) + implied.sigma_db[rows[0]] ** 2 * (1 - known) ** 2 / known
+    )
     holds_means = bool(samples.maybe_mean.mean() > 0.5 and count.mean() < 3)
     readings = count * (_READINGS_A_MEAN if holds_means else 1.0)
-    spots = Spots(position_m, mean(implied.law_dbm[rows]) + shift_db / known, readings, doubt_db)
+    spots = Spots(position_m, mean(implied.law_dbm[rows]) + shift_db / known, readings, extra_sigma_db)
 
-    measured = len(np.unique(spot[is_measured(samples.doubt_db)]))
+    measured = len(np.unique(spot[is_measured(samples.extra_sigma_db)]))
     return AnchorSurvey(
         anchor,
         spots,
         scatter_db2=mean(deviation_db**2),
         heard=mean(~implied.buried[rows]),
-        pass_db=_PASS_DB / np.sqrt(_passes(spot)) * (width_m > 0.01) * is_measured(doubt_db),
+        pass_db=_PASS_DB / np.sqrt(_passes(spot)) * (width_m > 0.01) * is_measured(extra_sigma_db),
         floor=floor,
         holds_means=holds_means,
         unmeasured=max(1 - measured / min(ENOUGH_MEASURED_SPOTS, len(spots)), 0.0),
@@ -126,8 +128,8 @@ def _passes(spot: Ints) -> Ints:
 
 
 def _cells(site: Site, samples: Samples) -> Ints:
-    """The cell of each sample, on the finest grid that gives few enough spots. Doubtful samples stay apart."""
-    layer = 2 * site.floor_at(samples.position_m[:, 2]) + ~is_measured(samples.doubt_db)
+    """The cell of each sample, on the finest grid that gives few enough spots. Unmeasured samples stay apart."""
+    layer = 2 * site.floor_at(samples.position_m[:, 2]) + ~is_measured(samples.extra_sigma_db)
     offset_m = samples.position_m[:, :2] - samples.position_m[:, :2].min(axis=0)
     cell_m = max(_SMALLEST_CELL_M, float(offset_m.max()) / 500)
     while True:
@@ -198,6 +200,6 @@ def _rough_law(
 
     # The calibration takes the level of the best-known transmitters: surveyed devices, if there are any.
     offset_db = estimate[2 + 2 * anchors :][source]
-    best = is_measured(samples.doubt_db) == is_measured(samples.doubt_db).any()
+    best = is_measured(samples.extra_sigma_db) == is_measured(samples.extra_sigma_db).any()
     offset_db = offset_db - np.average(offset_db[best], weights=weight[best])
     return design @ estimate - offset_db, offset_db, sigma_db

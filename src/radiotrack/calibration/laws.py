@@ -70,7 +70,7 @@ class LawFitter:
 
         # Errors are scored where a device was really heard, if there are such spots.
         heard = np.concatenate([survey.heard for survey in surveys])
-        measured = (heard > 0.5) & np.concatenate([is_measured(survey.spots.doubt_db) for survey in surveys])
+        measured = (heard > 0.5) & np.concatenate([is_measured(survey.spots.extra_sigma_db) for survey in surveys])
         self.scored = measured if len(np.unique(surveyed_m[measured], axis=0)) > 2 else np.ones(len(heard), bool)
         self.fold = np.concatenate([block.fold for block in self.blocks])
         self.can_validate = len(np.unique(self.fold)) > 1
@@ -140,7 +140,7 @@ class LawFit:
         trend, gains_db = self.fitter.trend(self.losses, self.break_db), []
         for block, known_db, features in zip(self.fitter.blocks, trend.known_db, trend.features, strict=True):
             residual_db = block.spots.mean_dbm - known_db - features @ self.solution.coefficients
-            gains_db.append(np.average(residual_db, weights=1 / (25 + block.spots.doubt_db**2)))
+            gains_db.append(np.average(residual_db, weights=1 / (25 + block.spots.extra_sigma_db**2)))
         return np.array(gains_db)
 
     def laws(self) -> dict[str, SignalLaw]:
@@ -172,8 +172,10 @@ class LawFit:
         ):
             own_db2 = spot_variance_db2(survey.spots, shadowing)
             expected_db2 = (own_db2 * weights) ** 2 + own_db2 - own_db2**2 * np.diag(inverse)
-            apart_db2 = np.maximum(expected_db2 * (1 - survey.spots.doubt_db**2 / own_db2), (own_db2 * weights) ** 2)
-            weight = survey.heard**2 * np.sqrt(survey.spots.readings) / (1 + survey.spots.doubt_db**2)
+            apart_db2 = np.maximum(
+                expected_db2 * (1 - survey.spots.extra_sigma_db**2 / own_db2), (own_db2 * weights) ** 2
+            )
+            weight = survey.heard**2 * np.sqrt(survey.spots.readings) / (1 + survey.spots.extra_sigma_db**2)
             weight *= survey.heard.sum() / max(weight.sum(), 1e-9)
             sums.append(weight @ (apart_db2 + survey.scatter_db2 + survey.holds_means * _READING_DB**2))
             counts.append(weight.sum())

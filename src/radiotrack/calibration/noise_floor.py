@@ -36,7 +36,7 @@ def find_noise_floor(distance_db: Floats, value_dbm: Floats) -> NoiseFloor | Non
     if piled.mean() < _PILED_SHARE:
         return None
 
-    # The rival may bend, or a flatter far slope would pass for a floor.
+    # The law without a floor may bend, or a flatter far slope would pass for a floor.
     bent = np.vander(far_db, 3)
     scatter_db = max(float(np.std(value_dbm - bent @ np.linalg.lstsq(bent, value_dbm)[0])), 0.3)
     start = [np.median(value_dbm), 2.5, np.log(max(scatter_db, 5)), np.median(value_dbm[piled]), 0.0]

@@ -115,7 +115,7 @@ class Covariance:
 class Solution:
     coefficients: Floats
     weights: list[Floats]  # for each anchor, the inverse covariance times the residuals
-    leverage: list[Floats]  # times its transpose, what the doubt in the coefficients takes from that inverse
+    leverage: list[Floats]  # times its transpose, what the coefficients' variance takes from that inverse
     surprise: float  # the negative logarithm of the marginal likelihood
 
 

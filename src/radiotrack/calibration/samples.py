@@ -11,7 +11,7 @@ from radiotrack.readings import Kind, Readings, Survey
 from radiotrack.site.site import Site
 
 # Of a sample at a tracked position, or of two anchors' link, whose antenna and height are not a device's.
-UNMEASURED_DOUBT_DB = 4.0
+UNMEASURED_SIGMA_DB = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Samples:
     position_m: Floats  # (n, 3), of the transmitter
     value_dbm: Floats
     source: Ints  # one transmitter in one file; each has a level of its own
-    doubt_db: Floats  # error that averaging does not remove; 0 for a device at a measured position
+    extra_sigma_db: Floats  # error that averaging does not remove; 0 for a device at a measured position
     maybe_mean: Bools  # the row may be the mean of many readings
 
     @classmethod
@@ -41,26 +41,28 @@ class Samples:
 _COLUMNS = tuple(column.name for column in fields(Samples))
 
 
-def is_measured(doubt_db: Floats) -> Bools:
-    """Whether samples or spots with this doubt come from a device heard at a known position."""
-    return doubt_db < UNMEASURED_DOUBT_DB - 1e-6
+def is_measured(extra_sigma_db: Floats) -> Bools:
+    """Whether samples or spots with this extra error come from a device heard at a known position."""
+    return extra_sigma_db < UNMEASURED_SIGMA_DB - 1e-6
 
 
-def survey_samples(site: Site, survey: Survey, doubt_db: float = 0.0) -> Samples:
+def survey_samples(site: Site, survey: Survey, extra_sigma_db: float = 0.0) -> Samples:
     rows = survey.readings.kind == Kind.RSSI
     readings, position_m = survey.readings[rows], np.array(survey.position_m[rows], np.float64)
     position_m[np.isnan(position_m[:, 2]), 2] = site.device_z_m()
     count, means = len(readings), _may_hold_means(readings, position_m)
     source = readings.device.astype(np.int64)
-    return Samples(readings.anchor, position_m, readings.value, source, np.full(count, doubt_db), np.full(count, means))
+    return Samples(
+        readings.anchor, position_m, readings.value, source, np.full(count, extra_sigma_db), np.full(count, means)
+    )
 
 
 def link_samples(site: Site, links: Readings) -> Samples:
     """Each anchor that was heard is a transmitter at a known position."""
     links = links[(links.kind == Kind.RSSI) & (links.device != links.anchor)]
-    doubt_db, source = np.full(len(links), UNMEASURED_DOUBT_DB), links.device.astype(np.int64)
+    extra_sigma_db, source = np.full(len(links), UNMEASURED_SIGMA_DB), links.device.astype(np.int64)
     return Samples(
-        links.anchor, site.anchors_m[links.device], links.value, source, doubt_db, np.zeros(len(links), bool)
+        links.anchor, site.anchors_m[links.device], links.value, source, extra_sigma_db, np.zeros(len(links), bool)
     )
 
 
@@ -70,8 +72,10 @@ def spot_samples(site: Site, spots: Mapping[str, Spots]) -> Samples:
     anchor = np.repeat(np.array(list(kept), np.int32), [len(each) for each in kept.values()])
     position_m = np.concatenate([np.empty((0, 3)), *(each.position_m for each in kept.values())])
     value_dbm = np.concatenate([[], *(each.mean_dbm for each in kept.values())])
-    doubt_db = np.concatenate([[], *(each.doubt_db for each in kept.values())])
-    return Samples(anchor, position_m, value_dbm, np.zeros(len(anchor), np.int64), doubt_db, np.ones(len(anchor), bool))
+    extra_sigma_db = np.concatenate([[], *(each.extra_sigma_db for each in kept.values())])
+    return Samples(
+        anchor, position_m, value_dbm, np.zeros(len(anchor), np.int64), extra_sigma_db, np.ones(len(anchor), bool)
+    )
 
 
 def _may_hold_means(readings: Readings, position_m: Floats) -> bool:

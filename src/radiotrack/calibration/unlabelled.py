@@ -1,8 +1,8 @@
 """Calibrating from logs without truth: smooth the tracks, then refit cautiously with them in place of truth.
 
 Tracks and map can agree on a wrong answer: a steeper law with tracks drawn inwards fits as well as the true one. So
-the exponent and the plan's materials are held, tracked spots count as doubtful, and there is a single refit. Each
-further round steepened the laws and tracked worse on real logs.
+the exponent and the plan's materials are held, tracked spots get an extra error, and there is a single refit, since
+further rounds only steepen the laws.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ import numpy as np
 from radiotrack.arrays import Floats
 from radiotrack.calibration.averaging import ENOUGH_MEASURED_SPOTS, average_samples
 from radiotrack.calibration.laws import LawFit, LawFitter, as_one_floor
-from radiotrack.calibration.samples import UNMEASURED_DOUBT_DB, Samples, is_measured, survey_samples
+from radiotrack.calibration.samples import UNMEASURED_SIGMA_DB, Samples, is_measured, survey_samples
 from radiotrack.calibration.verdicts import find_stuck, judge_anchors
 from radiotrack.methods.run import run_tracker
 from radiotrack.models.calibration import Calibration, PlanFit, Spots
@@ -56,7 +56,7 @@ def refine(site: Site, measured: Calibration, known: Samples, devices: Sequence[
 
 def _along(site: Site, readings: Readings, rows: Rows) -> Samples:
     position_m = np.column_stack([np.interp(readings.time_s, rows.time_s, axis) for axis in rows.position_m.T])
-    return survey_samples(site, Survey(readings, position_m), UNMEASURED_DOUBT_DB)
+    return survey_samples(site, Survey(readings, position_m), UNMEASURED_SIGMA_DB)
 
 
 def _refit(site: Site, measured: Calibration, samples: Samples, radius_m: float) -> Calibration:
@@ -91,7 +91,7 @@ def _shrunken_spots(fit: LawFit) -> dict[str, Spots]:
         name, spots = site.anchor_ids[survey.anchor], survey.spots_for_map()
         distance_m = np.linalg.norm(spots.position_m - site.anchors_m[survey.anchor], axis=1)
         law_dbm = expected_dbm(laws[name], distance_m) + plan_db
-        kept = np.where(is_measured(spots.doubt_db), 1.0, _KEPT_SHARE)
+        kept = np.where(is_measured(spots.extra_sigma_db), 1.0, _KEPT_SHARE)
         shrunken[name] = replace(spots, mean_dbm=law_dbm + kept * (spots.mean_dbm - law_dbm))
     return shrunken
 
@@ -103,7 +103,7 @@ def _held_exponent(fit: Calibration | PlanFit) -> float:
 
 def _measured_spots(calibration: Calibration, name: str) -> int:
     spots = calibration.spots.get(name)
-    return int(is_measured(spots.doubt_db).sum()) if spots else 0
+    return int(is_measured(spots.extra_sigma_db).sum()) if spots else 0
 
 
 def _busy_seconds(readings: Readings) -> Floats:

@@ -32,7 +32,7 @@ from radiotrack.models.located import with_located_anchors
 from radiotrack.site.site import Site
 
 FORMAT = "radiotrack-calibration"
-VERSION = 2  # its additions are optional keys, so version 1 is read by the same code
+VERSION = 2  # it renames one key and adds optional ones, so version 1 is read by the same code
 
 _MOVED_M = 0.25  # an anchor's position may be corrected by this much, or by 1% of the site's size
 _AGAIN = "Make it again with `radiotrack calibrate`."
@@ -108,11 +108,19 @@ def calibration_from_json(text: str, file: Source | None = None) -> Calibration:
         cause = f"the calibration has format version {raw.get('version')!r}, and this radiotrack reads 1 to {VERSION}"
         raise InputError(cause, "Upgrade radiotrack, or calibrate again.", file)
     try:
-        return _calibration(raw)
+        return _calibration(_renamed(raw) if raw["version"] == 1 else raw)
     except KeyError as problem:
         raise InputError(f"the calibration lacks {problem}", _AGAIN, file) from None
     except (TypeError, ValueError, AttributeError, OverflowError) as problem:
         raise InputError(f"the calibration is damaged: {problem}", _AGAIN, file) from None
+
+
+def _renamed(raw: Any) -> Any:
+    """Version 1 called a law's and a spot's `extra_sigma_db` by another name."""
+    if not isinstance(raw, dict):
+        return raw
+    is_record = "level_dbm" in raw or "mean_dbm" in raw  # and not a mapping by anchor, whose keys are the user's
+    return {"extra_sigma_db" if is_record and key == "doubt_db" else key: _renamed(value) for key, value in raw.items()}
 
 
 def _calibration(raw: Mapping[str, Any]) -> Calibration:

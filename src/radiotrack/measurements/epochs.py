@@ -25,11 +25,6 @@ class Steps(NamedTuple):
     def part(self, first: int, stop: int) -> "Steps":
         return self._replace(time_s=self.time_s[first:stop], start=self.start[first : stop + 1])
 
-    def reversed(self) -> "Steps":
-        """The same steps with time running backwards."""
-        values = (column[::-1].copy() for column in self[3:])
-        return Steps(-self.time_s[::-1], self.start[-1] - self.start[::-1], self.anchor[::-1].copy(), *values)
-
 
 def epoch_edges(time_s: Floats) -> Ints:
     """For sorted times: where each epoch starts, and lastly their number."""

@@ -18,7 +18,7 @@ class SignalLaw:
     breakpoint_m: float | None = None
     floor_dbm: float | None = None  # what the receiver reports when it hears nothing
     unsurveyed_db: float = 0.0  # what the residual map tends to far from the spots, whose own mean is in the level
-    doubt_db: float = 0.0  # the map's further error, where few of its spots were measured with a device
+    extra_sigma_db: float = 0.0  # the map's further error, where few of its spots were measured with a device
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Spots:
     position_m: Floats  # (n, 3)
     mean_dbm: Floats
     readings: Floats  # how many were averaged
-    doubt_db: Floats  # further error, such as that of another transmitter at another height
+    extra_sigma_db: Floats  # further error, such as that of another transmitter at another height
 
     def __len__(self) -> int:
         return len(self.mean_dbm)

@@ -12,11 +12,23 @@ from radiotrack.models.path_loss import FREE_SPACE_EXPONENT, TYPICAL_LEVEL_DBM, 
 from radiotrack.models.plan_loss import RAY_TRACED, UNFITTED, PlanLoss
 from radiotrack.models.radio_map_cache import cached
 from radiotrack.models.residual_map import residual_map
+from radiotrack.models.surveyed_places import with_unheard_spots
 from radiotrack.site.site import Site
 
-_TYPICAL_LAW = SignalLaw(TYPICAL_LEVEL_DBM, FREE_SPACE_EXPONENT, noise_db=np.nan)
 _WORTH_CACHING = 2e7  # pairs of a point and a spot or wall; about a third of a second
 _PAIRS_A_TRACE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Uncalibrated:
+    """What is expected of an anchor that has no calibration."""
+
+    law: SignalLaw
+    plan: PlanFit
+    near_field_m: float = 0.0  # within it, an antenna's pattern and the carrier's body matter more than distance
+
+
+TYPICAL = Uncalibrated(SignalLaw(TYPICAL_LEVEL_DBM, FREE_SPACE_EXPONENT, noise_db=np.nan), UNFITTED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +43,7 @@ class RadioMap:
 
 
 def radio_map(
-    site: Site, calibration: Calibration | None, points_m: Floats, floor: int = 0, unfitted: PlanFit = UNFITTED
+    site: Site, calibration: Calibration | None, points_m: Floats, floor: int = 0, unfitted: Uncalibrated = TYPICAL
 ) -> RadioMap:
     """The map at (n, 2) points, at the devices' height on one floor. Anchors without a calibration use `unfitted`."""
     calibration = calibration or Calibration({})
@@ -69,21 +81,28 @@ def anchor_positions(site: Site) -> dict[str, tuple[float, float, float]]:
 
 
 def _mean_and_sigma(
-    site: Site, calibration: Calibration, plan: PlanFit | None, unfitted: PlanFit, points_m: Floats, floor: int
+    site: Site, calibration: Calibration, plan: PlanFit | None, unfitted: Uncalibrated, points_m: Floats, floor: int
 ) -> Floats:
     fit, loss, count = plan or calibration, PlanLoss(site), len(points_m)
     mean_dbm, sigma_db = result = np.zeros((2, len(site.anchor_ids), count))
+    all_spots = calibration.spots
+    if not calibration.position_sigma_m:  # tracked spots are too unsure of their places
+        all_spots = with_unheard_spots(
+            all_spots, calibration.signal, dict(zip(site.anchor_ids, site.anchors_m, strict=True))
+        )
     for anchor, name in enumerate(site.anchor_ids):
-        law, spots, anchor_m = fit.signal.get(name), calibration.spots.get(name), site.anchors_m[anchor]
+        law, spots, anchor_m = fit.signal.get(name), all_spots.get(name), site.anchors_m[anchor]
         # The anchor's spots follow the points, so that one trace serves both.
         places_m = np.concatenate([points_m, spots.position_m]) if spots else points_m
         floors = np.concatenate([np.full(count, floor), site.floor_at(places_m[count:, 2])])
         if plan or not law:
-            gain_db = loss.gain_db(plan or unfitted, anchor, places_m, floors)
+            gain_db = loss.gain_db(plan or unfitted.plan, anchor, places_m, floors)
         else:  # a law fitted without the plan already holds the walls, and the mean loss of storeys to its spots
             gain_db = loss.gain_db(PlanFit({}), anchor, places_m, floors)
             gain_db -= gain_db[count:].mean() if spots else 0.0
-        trend_dbm = expected_dbm(law or _TYPICAL_LAW, np.linalg.norm(places_m - anchor_m, axis=1)) + gain_db
+        x_m, y_m, z_m = (places_m - anchor_m).T
+        distance_m = np.sqrt(x_m**2 + y_m**2 + z_m**2 + (0.0 if law else unfitted.near_field_m**2))
+        trend_dbm = expected_dbm(law or unfitted.law, distance_m) + gain_db
         trend_dbm += law.unsurveyed_db if law else 0.0
         mean_dbm[anchor] = trend_dbm[:count]
         if law and fit.shadowing and spots:
@@ -94,5 +113,5 @@ def _mean_and_sigma(
             mean_dbm[anchor] += shift_db
         elif law and fit.shadowing:
             sigma_db[anchor] = np.hypot(fit.shadowing.patch_db, fit.shadowing.bearing_db)
-        sigma_db[anchor] = np.hypot(sigma_db[anchor], law.doubt_db if law else 0.0)
+        sigma_db[anchor] = np.hypot(sigma_db[anchor], law.extra_sigma_db if law else 0.0)
     return result

@@ -38,7 +38,7 @@ class Separation:
 
 def spot_variance_db2(spots: Spots, shadowing: Shadowing) -> Floats:
     """The part of each spot's mean that says nothing about its neighbours."""
-    return shadowing.spot_db**2 + shadowing.reading_db**2 / spots.readings + spots.doubt_db**2
+    return shadowing.spot_db**2 + shadowing.reading_db**2 / spots.readings + spots.extra_sigma_db**2
 
 
 def residual_map(

@@ -68,4 +68,4 @@ class RoomTracker:
 def is_surveyed(calibration: Calibration) -> bool:
     """Whether a device was measured at known places. Such a map places it better than any guess about rooms."""
     laws = calibration.signal.values()
-    return bool(laws) and not calibration.position_sigma_m and not any(law.doubt_db for law in laws)
+    return bool(laws) and not calibration.position_sigma_m and not any(law.extra_sigma_db for law in laws)

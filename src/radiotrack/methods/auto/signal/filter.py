@@ -1,230 +1,208 @@
-"""The forward and backward passes of the signal engine."""
+"""The forward pass of the signal engine."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from radiotrack.arrays import Floats
+from radiotrack.arrays import Bools, Floats
 from radiotrack.compiled import kernel, subkernel
-from radiotrack.filters.grid import Belief, Lattice, add_modes, add_scaled, add_up, advance, dot, retreat, weigh
+from radiotrack.filters.grid import STILL, Belief, Lattice, add_modes, add_up, advance, advance_gap, dot, weigh
 from radiotrack.measurements.epochs import Steps
-from radiotrack.methods.auto.signal.likelihood import (
-    BEGUN,
-    DIRECTED,
-    HEARD_AT,
-    LEVEL_VAR,
-    LINK_ROWS,
-    NOISE_DB2,
-    PARTS,
-    PASSING_DB2,
-    PER_ANCHOR,
-    PLACE_DB2,
-    SLOPE,
-    SLOPE_VAR,
-    TIME_S,
-    TOTALS,
-    TRAVELLED_M,
-    WALKED_M,
-    Radio,
-    score_step,
+from radiotrack.methods.auto.signal.constants import Constants
+from radiotrack.methods.auto.signal.learning import LEVEL, SLOPE, Radio, copied, new_places
+from radiotrack.methods.auto.signal.links import MOVING, RESTING, UNKNOWN_DB2, VARIANCE_DB2, forget, mix, new_banks
+from radiotrack.methods.auto.signal.model import SignalModel
+from radiotrack.methods.auto.signal.motion import POTTER, Motion, gap_of
+from radiotrack.methods.auto.signal.summary import Summary, summarise, summarise_anchors
+from radiotrack.methods.auto.signal.update import Work, learn_place, new_work, score_step, usual_lasting_db2
+from radiotrack.methods.auto.signal.window import (
+    Corner,
+    Window,
+    moved_forward,
+    no_guide,
+    runs_in_one_window,
+    window_at,
 )
-from radiotrack.methods.auto.signal.model import Layout, SignalModel
 
-# How far a posterior can be trusted: shadowing's variance, its part by place, its share of all, and the way so far.
-LASTING_DB2, OF_PLACE_DB2, LASTING_SHARE, TRAVELLED_SO_FAR_M, CONDITIONS = range(5)
+MOST_HOPS = 10  # a longer time is taken in one go
 
 
-class State(NamedTuple):
+@dataclass(eq=False)
+class State:
     """All that is known of one device."""
 
-    belief: Belief
-    links: Floats  # (anchors, LINK_ROWS, PARTS)
-    totals: Floats  # (TOTALS,)
-
-
-class Posteriors(NamedTuple):
-    """What a pass leaves for each step."""
-
-    cells: Floats  # (steps, cells)
-    modes: Floats  # (steps, modes)
-    conditions: Floats  # (steps, CONDITIONS)
+    radio: Radio
+    banks: Floats  # see `links`
+    guide: Floats  # see `window`
+    heard: Bools  # (anchors,)
+    latest_law: Floats  # given the present place too, which `radio` takes in only once the device moves on
+    time_s: float = -np.inf  # of the last step
+    corner: Corner | None = None
+    belief: Belief | None = None  # it carries each anchor's map along the way
 
 
 class History(NamedTuple):
     """What the backward pass needs of each step. Empty when only filtering."""
 
     filtered: Floats  # (steps, modes, cells)
-    likelihood: Floats  # (steps, cells)
+    likelihood: Floats  # (steps, 2, cells)
+
+    def part(self, first: int, stop: int) -> "History":
+        return History(self.filtered[first:stop], self.likelihood[first:stop])
 
 
-NO_HISTORY = History(np.empty((0, 0, 0), np.float32), np.empty((0, 0), np.float32))
+NO_HISTORY = History(*np.empty((2, 0, 0, 0), np.float32))
 
 
-def fresh_state(model: SignalModel) -> State:
-    anchors, cells = model.radio.map_db.shape
-    modes = len(model.layout.velocity_mps)
-    carried = np.zeros((PER_ANCHOR + PARTS * anchors, cells), np.float32)
-    priors = model.priors
-    carried[SLOPE], carried[LEVEL_VAR], carried[SLOPE_VAR] = 1, priors.level_db**2, priors.slope**2
-    links, totals = np.zeros((anchors, LINK_ROWS, PARTS)), np.zeros(TOTALS)
-    links[:, HEARD_AT, 0] = totals[TIME_S] = -np.inf
-    totals[[NOISE_DB2, PLACE_DB2, PASSING_DB2]] = np.square([model.noise_db, priors.place_db, priors.passing_db])
-    return State(Belief(np.tile(model.lattice.prior / np.float32(modes), (modes, 1)), carried), links, totals)
+def fresh_state(model: SignalModel, radio: Radio | None = None) -> State:
+    anchors = len(model.site.anchor_ids)
+    return State(copied(radio or model.radio), new_banks(anchors), no_guide(), np.zeros(anchors, bool), model.radio.law)
 
 
-def new_posteriors(model: SignalModel, steps: int) -> Posteriors:
-    modes, cells = len(model.layout.velocity_mps), len(model.lattice.prior)
-    return Posteriors(
-        np.empty((steps, cells), np.float32), np.empty((steps, modes), np.float32), np.empty((steps, CONDITIONS))
-    )
+def filter_steps(model: SignalModel, state: State, steps: Steps, out: Summary, history: History) -> list[Corner]:
+    """Fill `out`, and `history` unless it is empty. Returns each step's window."""
+    corners = []
+    state.heard[steps.anchor[steps.start[0] : steps.start[-1]]] = True
+    for corner, first, stop in runs_in_one_window(model, state.guide, steps):
+        window = window_at(model, corner)
+        belief = state.belief = _entered(model, state, corner)
+        work = new_work(window.lattice)
+        _forward(
+            window,
+            model.motion,
+            model.constants,
+            model.radio,
+            state.radio,
+            state.banks,
+            belief,
+            state.time_s,
+            steps.part(first, stop),
+            out.part(first, stop),
+            history.part(first, stop),
+            work,
+        )
+        state.time_s, state.corner, state.latest_law = float(steps.time_s[stop - 1]), corner, work.law
+        corners += [corner] * (stop - first)
+    return corners
 
 
-def new_history(model: SignalModel, steps: int) -> History:
-    modes, cells = len(model.layout.velocity_mps), len(model.lattice.prior)
-    return History(np.empty((steps, modes, cells), np.float32), np.empty((steps, cells), np.float32))
+def _entered(model: SignalModel, state: State, corner: Corner) -> Belief:
+    """The state's belief in this window."""
+    if state.belief is None or state.corner is None:
+        window, modes, rest_share = window_at(model, corner), len(model.motion.speed_mps), model.constants.rest_share
+        shares = np.append(rest_share, np.full(modes - 1, (1 - rest_share) / (modes - 1)))
+        probability = np.outer(shares, window.lattice.prior).astype(np.float32)
+        return Belief(probability, window.maps.map_db.copy(), np.zeros(len(window.maps.anchors), bool))
+    if corner == state.corner:
+        return state.belief
+    left = window_at(model, corner).maps.row_of < 0
+    state.banks[..., left] = new_banks(int(left.sum()))
+    return moved_forward(model, state.belief, state.corner, corner)
 
 
-def filter_steps(model: SignalModel, state: State, steps: Steps, out: Posteriors, history: History) -> None:
-    _forward(model.lattice, model.layout, model.radio, state, steps, out, history, _scratch(model))
-
-
-def smooth_steps(model: SignalModel, time_s: Floats, history: History, out: Posteriors) -> None:
-    """Replace filtered posteriors by those given every step of the history."""
-    message = np.ones(history.filtered.shape[1:], np.float32)
-    _backward(model.lattice, model.layout.forget_position_s, time_s, history, out, message, _scratch(model))
-
-
-def _scratch(model: SignalModel) -> Floats:
-    return np.empty((sum(model.lattice.step_rates.shape) + 3, len(model.lattice.prior)), np.float32)
+@subkernel
+def is_gap(lattice: Lattice, elapsed_s: float) -> bool:
+    return elapsed_s > MOST_HOPS * lattice.longest_hop_s
 
 
 @kernel
 def _forward(
-    lattice: Lattice,
-    layout: Layout,
+    window: Window,
+    motion: Motion,
+    constants: Constants,
+    expected: Radio,
     radio: Radio,
-    state: State,
+    banks: Floats,
+    belief: Belief,
+    last_s: float,
     steps: Steps,
-    out: Posteriors,
+    out: Summary,
     history: History,
-    scratch: Floats,
+    work: Work,
 ) -> None:
-    belief, links, totals = state
-    probability, carried = belief
+    """probability = normalised(likelihood * transition(probability)) for each step. It has the shape (modes, cells)."""
+    maps, weight, probability = window.maps, work.weight, belief.probability
     for step in range(len(steps.time_s)):
-        weight, elapsed_s = out.cells[step], steps.time_s[step] - totals[TIME_S]
-        totals[TIME_S] = steps.time_s[step]
-        if elapsed_s > layout.forget_position_s:
-            _forget_position(lattice, belief, weight)
-            for a in range(len(links)):
-                links[a, HEARD_AT, 1] = -np.inf  # it may be anywhere, so no shadowing carries over
-        else:
-            _walk(layout, probability, elapsed_s, totals)
-            advance(lattice, belief, elapsed_s, scratch)
-        add_modes(probability, weight)
-        scale = np.float32(1) / add_up(weight)
-        drift = np.float32(radio.level_drift_db2_per_s * min(elapsed_s, 3600.0))
-        if not totals[BEGUN] and steps.start[step + 1] > steps.start[step]:
-            totals[BEGUN] = 1
-            drift = _first_level_doubt(radio, steps, step, lattice.prior, scratch[0])
-        for c in range(len(weight)):
-            weight[c] *= scale
-            carried[LEVEL_VAR, c] += drift
-        score_step(radio, steps, step, weight, carried, links, totals, scratch)
-        weigh(probability, scratch[0])
-        _record(probability, out, step)
-        _record_conditions(radio, steps, step, totals, out)
+        elapsed_s, last_s = steps.time_s[step] - last_s if last_s > -np.inf else 0.0, steps.time_s[step]
+        still, kept = _predict(window, motion, constants, radio, banks, belief, elapsed_s, work)
+        drift_db2 = min(constants.drift_db2_per_s * elapsed_s / motion.pace, constants.least_shadowing_db**2)
+        score_step(maps, radio, constants, banks, belief.carried, steps, step, still, drift_db2, work)
+        weigh(probability, work.likelihood)
+        summarise(window.places, motion, probability, weight, out, step)
+        summarise_anchors(window, banks[MOVING], radio, weight, out.anchors[step])
+        x_m, y_m = dot(weight, window.places.x_m), dot(weight, window.places.y_m)
+        work.law[LEVEL], work.law[SLOPE] = dot(weight, work.fit[LEVEL]), dot(weight, work.fit[SLOPE])
+        places = new_places(radio, x_m, y_m, maps.place_m) * (1 - out.still[step])
+        renewed = (1 - kept) * (1 - out.still[step])
+        if max(places, renewed) > 1e-3:
+            learn_place(maps, radio, expected, constants, banks[MOVING], belief.carried, places, renewed, work)
         if len(history.filtered):
-            for c in range(len(weight)):
-                history.likelihood[step, c] = scratch[0, c]
+            for bank in range(len(work.likelihood)):
+                for c in range(len(weight)):
+                    history.likelihood[step, bank, c] = work.likelihood[bank, c]
             for mode in range(len(probability)):
                 for c in range(len(weight)):
                     history.filtered[step, mode, c] = probability[mode, c]
 
 
-@kernel
-def _backward(
-    lattice: Lattice,
-    forget_s: float,
-    time_s: Floats,
-    history: History,
-    out: Posteriors,
-    message: Floats,
-    scratch: Floats,
-) -> None:
-    modes, cells = message.shape
-    for step in range(len(time_s) - 2, -1, -1):
-        elapsed_s = time_s[step + 1] - time_s[step]
-        if elapsed_s > forget_s:
-            for mode in range(modes):
-                for c in range(cells):
-                    message[mode, c] = 1
-            continue
-        weigh(message, history.likelihood[step + 1])
-        retreat(lattice, message, elapsed_s, scratch)
-        for mode in range(modes):
-            for c in range(cells):
-                scratch[mode, c] = message[mode, c] * history.filtered[step, mode, c]
-        _record(scratch[:modes], out, step)
+@subkernel
+def _predict(
+    window: Window,
+    motion: Motion,
+    constants: Constants,
+    radio: Radio,
+    banks: Floats,
+    belief: Belief,
+    elapsed_s: float,
+    work: Work,
+) -> tuple[float, float]:
+    """Move the probability and the banks on. Returns the probability of rest and the share of its shadowing that a
+    mover keeps, and leaves the cells' probability in `work`.
+    """
+    lattice, probability = window.lattice, belief.probability
+    was_still, gap = float(add_up(probability[STILL])), gap_of(motion, constants, elapsed_s)
+    long = is_gap(lattice, elapsed_s)
+    stays = gap.still_stays if long else np.exp(lattice.switch_rates[STILL, STILL] * elapsed_s)
+    for row, anchor in enumerate(window.maps.anchors):
+        belief.in_use[row] = (
+            min(banks[RESTING, VARIANCE_DB2, anchor], banks[MOVING, VARIANCE_DB2, anchor]) < UNKNOWN_DB2
+        )
+    _set_off(window.maps.map_db, belief, np.float32(1 - stays), work.weight)
+    if long:
+        advance_gap(lattice, belief, gap, work.modes)
+    else:
+        advance(lattice, belief, elapsed_s, work.modes)
+    add_modes(probability, work.weight)
+    scale = np.float32(1) / add_up(work.weight)
+    for c in range(len(work.weight)):
+        work.weight[c] *= scale
+    still, moving, speed_mps = float(add_up(probability[STILL]) * scale), 0.0, 0.0
+    for mode in range(POTTER, len(probability)):
+        share = add_up(probability[mode]) * scale
+        moving, speed_mps = moving + share, speed_mps + share * motion.speed_mps[mode]
+    settled = min(max(1 - stays * was_still / max(still, 1e-30), 0.0), 1.0)
+    woken = min((1 - stays) * was_still / max(moving, 1e-30), 1.0)
+    kept = np.exp(
+        -speed_mps / max(moving, 1e-30) * elapsed_s / window.maps.shadowing_m
+        - elapsed_s / motion.pace / constants.passing_s
+    )
+    for row, anchor in enumerate(window.maps.anchors):
+        lasting_db2 = usual_lasting_db2(window.maps, radio, row, work.weight) if belief.in_use[row] else 1.0
+        mix(banks, anchor, lasting_db2, settled, woken)
+        forget(banks[MOVING], anchor, lasting_db2, kept)
+    return still, kept
 
 
 @subkernel
-def _record(probability: Floats, out: Posteriors, step: int) -> None:
-    cells = out.cells[step]
-    add_modes(probability, cells)
-    scale = np.float32(1) / add_up(cells)
-    for c in range(len(cells)):
-        cells[c] *= scale
-    for mode in range(len(probability)):
-        out.modes[step, mode] = add_up(probability[mode]) * scale
-
-
-@subkernel
-def _walk(layout: Layout, probability: Floats, elapsed_s: float, totals: Floats) -> None:
-    speed = vx = vy = 0.0
-    for mode in range(len(probability)):
-        share = add_up(probability[mode])
-        speed += share * layout.speed_mps[mode]
-        vx, vy = vx + share * layout.velocity_mps[mode, 0], vy + share * layout.velocity_mps[mode, 1]
-    totals[DIRECTED] = np.hypot(vx, vy) / (speed + 1e-9)
-    totals[WALKED_M] += elapsed_s * speed
-    totals[TRAVELLED_M] += elapsed_s * speed * totals[DIRECTED]
-
-
-@subkernel
-def _record_conditions(radio: Radio, steps: Steps, step: int, totals: Floats, out: Posteriors) -> None:
-    lasting_db2, map_db2 = totals[PLACE_DB2] + totals[PASSING_DB2], 0.0
-    if steps.start[step + 1] > steps.start[step]:
-        map_db2 = float(dot(out.cells[step], radio.map_variance_db2[steps.anchor[steps.start[step]]]))
-    out.conditions[step, LASTING_DB2], out.conditions[step, OF_PLACE_DB2] = lasting_db2, totals[PLACE_DB2]
-    out.conditions[step, LASTING_SHARE] = 1 - totals[NOISE_DB2] / (lasting_db2 + map_db2 + totals[NOISE_DB2])
-    out.conditions[step, TRAVELLED_SO_FAR_M] = totals[TRAVELLED_M]
-
-
-@subkernel
-def _forget_position(lattice: Lattice, belief: Belief, weight: Floats) -> None:
-    """Start afresh anywhere, but keep what was learnt about the radio."""
-    probability, carried = belief
-    add_modes(probability, weight)
-    for row in range(len(carried)):
-        mean = dot(weight, carried[row])
-        for c in range(len(weight)):
-            carried[row, c] = mean
-    for mode in range(len(probability)):
-        for c in range(len(weight)):
-            probability[mode, c] = lattice.prior[c] / len(probability)
-
-
-@subkernel
-def _first_level_doubt(radio: Radio, steps: Steps, step: int, prior: Floats, offset_db: Floats) -> np.float32:
-    """A device far from the expected level is another kind of radio, so the level's prior widens to admit it."""
-    for c in range(len(offset_db)):
-        offset_db[c] = 0
-    entries, read_db = steps.start[step + 1] - steps.start[step], 0.0
-    for entry in range(steps.start[step], steps.start[step + 1]):
-        read_db += (steps.value_db[entry] - radio.base_dbm) / entries
-        add_scaled(offset_db, np.float32(1 / entries), radio.map_db[steps.anchor[entry]])
-    mean_db, spread_db2 = dot(prior, offset_db), 25.0 / entries  # 5 dB on each reading
-    for c in range(len(offset_db)):
-        spread_db2 += prior[c] * (offset_db[c] - mean_db) ** 2
-    return np.float32(max((read_db - mean_db) ** 2 - 4 * spread_db2, 0.0))
+def _set_off(map_db: Floats, belief: Belief, waking: np.float32, share: Floats) -> None:
+    """The way behind a device that leaves its rest is the cell itself."""
+    add_modes(belief.probability[POTTER:], share)
+    for c in range(len(share)):
+        woken = waking * belief.probability[STILL, c]
+        share[c] = woken / (woken + share[c] + np.float32(1e-30))
+    for row in range(len(map_db)):
+        if belief.in_use[row]:
+            path_db, own_db = belief.carried[row], map_db[row]
+            for c in range(len(share)):
+                path_db[c] += share[c] * (own_db[c] - path_db[c])

@@ -2,51 +2,48 @@
 
 import numpy as np
 
-from radiotrack.arrays import Floats
 from radiotrack.findings import Findings
-from radiotrack.methods.auto.signal import likelihood as layout
 from radiotrack.methods.auto.signal.filter import State
-from radiotrack.methods.auto.signal.model import SignalModel, anchor_distances_m
-from radiotrack.methods.auto.signal.motion import REST
+from radiotrack.methods.auto.signal.learning import LEVEL, NOISE_DB2, OUTLIERS, SHADOWING_DB2, SLOPE
+from radiotrack.methods.auto.signal.model import SignalModel
+from radiotrack.models.path_loss import distance_db
+
+_SAMPLED_CELLS, _NEAREST_ANCHORS = 200, 12
 
 
-def signal_findings(model: SignalModel, state: State, visits: Floats) -> Findings:
-    """`visits` is the probability that each cell has gathered over all steps."""
-    heard = np.isfinite(state.links[:, layout.HEARD_AT, 0])
+def signal_findings(model: SignalModel, state: State) -> Findings:
+    heard, radio = state.heard, state.radio
     if not heard.any():
         return Findings()
-    carried = state.belief.carried @ state.belief.probability.sum(axis=0)
-    level_db, slope = float(carried[layout.LEVEL]), float(carried[layout.SLOPE])
-    gain_db = state.links[:, layout.READ, layout.GAIN] - level_db * state.links[:, layout.UNIT, layout.GAIN]
-    gain_db -= slope * carried[layout.PER_ANCHOR :: layout.PARTS]
-
-    found = Findings(fitted_per_anchor={"gain (dB)": np.where(heard, gain_db, np.nan)})
-    if model.doubts.calibrated:
-        found.fitted["level against the calibration (dB)"] = level_db
+    level_db, slope = state.latest_law[LEVEL], state.latest_law[SLOPE]
+    found = Findings(fitted_per_anchor={"gain (dB)": np.where(heard, radio.gain_db, np.nan)})
+    if model.calibrated:
+        found.fitted["level against the calibration (dB)"] = float(level_db)
     else:
-        # The one straight law that best matches the fitted map where the device has been.
-        loss = -10 * np.log10(np.maximum(anchor_distances_m(model.site, model.cells)[heard], 0.5)).ravel()
-        fitted_dbm = model.radio.base_dbm + level_db + slope * model.radio.map_db[heard].ravel()
-        weight = np.tile(np.sqrt(visits / visits.sum() + 1e-9), heard.sum())
-        design = np.column_stack([weight, weight * loss])
-        level_dbm, exponent = np.linalg.lstsq(design, weight * fitted_dbm, rcond=None)[0]
-        found.fitted |= {"level at 1 m (dBm)": float(level_dbm), "path-loss exponent": float(exponent)}
-    found.fitted["noise (dB)"] = float(np.sqrt(state.totals[layout.NOISE_DB2] + layout.BURST_DB2))
-    found.fitted["shadowing (dB)"] = float(np.sqrt(state.totals[layout.PLACE_DB2] + state.totals[layout.PASSING_DB2]))
-    if state.totals[layout.OUTLIERS]:
-        found.counts["signal strengths treated as outliers"] = int(state.totals[layout.OUTLIERS])
+        level_dbm, exponent = _straight_law(model, level_db, slope)
+        found.fitted |= {"level at 1 m (dBm)": level_dbm, "path-loss exponent": exponent}
+    found.fitted["noise (dB)"] = float(np.sqrt(radio.scales[NOISE_DB2] + model.constants.least_noise_db**2))
+    found.fitted["shadowing (dB)"] = float(np.sqrt(radio.scales[SHADOWING_DB2]))
+    if radio.scales[OUTLIERS]:
+        found.counts["signal strengths treated as outliers"] = int(radio.scales[OUTLIERS])
     if heard.sum() < 3:
         found.warnings.append(
             f"signal strength came from only {'one anchor' if heard.sum() == 1 else 'two anchors'}, which cannot fix a "
             "position alone, so the radius is wide. Add anchors, three or more and not in a line."
         )
-    elif not model.doubts.calibrated and state.totals[layout.TRAVELLED_M] < model.cells.spacing_m and _rests(state):
-        found.warnings.append(
-            "the device has hardly moved, so a receiver's gain cannot be told from its distance, and the position may "
-            "be off by more than the radius. Walk it around the site once, or give a --calibration."
-        )
     return found
 
 
-def _rests(state: State) -> bool:
-    return bool(state.belief.probability[REST].sum() > 0.5)
+def _straight_law(model: SignalModel, level_db: float, slope: float) -> tuple[float, float]:
+    """The level at 1 m and the exponent that best match the fitted map, near anchors and where devices are."""
+    site, cells = model.site, model.cells
+    own = np.searchsorted(np.cumsum(model.prior), (np.arange(_SAMPLED_CELLS) + 0.5) / _SAMPLED_CELLS)
+    z_m = np.array([site.device_z_m(floor) for floor in range(cells.shape[0])])[np.unravel_index(own, cells.shape)[0]]
+    loss_db = distance_db(
+        np.linalg.norm(np.column_stack([cells.position_m[own], z_m]) - site.anchors_m[:, None], axis=2)
+    )
+    nearest = np.argsort(loss_db, axis=0)[:_NEAREST_ANCHORS]
+    fitted_dbm = model.base_dbm + level_db + (1 + slope) * model.map_db[nearest, own].ravel()
+    design = np.column_stack([np.ones(nearest.size), -np.take_along_axis(loss_db, nearest, 0).ravel()])
+    level_dbm, exponent = np.linalg.lstsq(design, fitted_dbm)[0]
+    return float(level_dbm), float(exponent)

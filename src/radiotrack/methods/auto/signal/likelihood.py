@@ -1,245 +1,255 @@
-"""The likelihood of each cell given a step's readings, with everything unknown about the radio integrated out.
+"""The likelihood of each cell given one bank of links, with the level, the slope and the lasting errors integrated out.
 
-    reading = level + slope * map[anchor, cell] + gain[anchor] + place[anchor] + passing[anchor] + noise
+    mean[a] = level + (1 + slope) map[a, cell] + gain[a] + error[a]
 
-The three offsets form a Kalman filter for each anchor. That filter is linear, so it is run apart on the three things
-that it is fed: the readings and a constant 1, which all cells share, and the map along the way that the device came,
-which each cell carries. What is left is linear in level and slope, which each cell estimates with a filter of its own.
-These updates are laid out across the cells so that they vectorise, which `filters.kalman` cannot do.
+The error's variance is the sum of the shadowing's, the gain's, the map's in that cell and the mean's own. The first
+three do not fall with more readings, so neither does the posterior's width. Loops run along the cells, to vectorise.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from radiotrack.arrays import Floats
-from radiotrack.compiled import plus, subkernel
-from radiotrack.filters.grid import add_scaled, dot
-from radiotrack.measurements.epochs import Steps
+from radiotrack.arrays import Floats, Ints
+from radiotrack.compiled import inline_subkernel, subkernel
+from radiotrack.filters.elementary import exp32, log32
+from radiotrack.filters.grid import dot
+from radiotrack.methods.auto.signal.constants import Constants
+from radiotrack.methods.auto.signal.learning import (
+    LAW,
+    LEVEL,
+    LEVEL_SLOPE_COV,
+    LEVEL_VAR,
+    SHADOWING_DB2,
+    SLOPE,
+    SLOPE_VAR,
+    Radio,
+)
+from radiotrack.methods.auto.signal.links import MEAN_DB, SILENCE, UNKNOWN_DB2, VARIANCE_DB2, extremes
 
-# Rows of the values that cells carry. After these come the three parts of each anchor's map.
-LEVEL, SLOPE, LEVEL_VAR, LEVEL_SLOPE_COV, SLOPE_VAR, PER_ANCHOR = range(6)
-# The parts of a link's offset.
-GAIN, PLACE, PASSING, PARTS = range(4)
-# Rows of each anchor's shared state, of shape (LINK_ROWS, PARTS). The first three are the parts' covariance.
-READ, UNIT, HEARD_AT, KEPT, BLEND, LINK_ROWS = range(PARTS, PARTS + 6)
-# A device's running totals: three variances, then how many samples each rests on.
-NOISE_DB2, PLACE_DB2, PASSING_DB2, NOISE_SAMPLES = range(4)
-# The way that it may have walked, the part of that with a clear direction, and the share that has one now.
-WALKED_M, TRAVELLED_M, DIRECTED, OUTLIERS, TIME_S, BEGUN, TOTALS = range(6, 13)
+# The rows of a fit, after those of each cell's law.
+LOG_LIKELIHOOD, _PRODUCT, _SUM, FIT_ROWS = range(LAW, LAW + 4)
+_FACTORS = 6  # that a single-precision product is sure to hold
 
-GAIN_MEMORY_S = 3600.0
-BURST_DB2 = 1.0  # shared by a step's readings, so no burst can count for more
-LEAST_NOISE_DB = 2.0  # a smoothed feed looks quieter than it is
-LEAST_SHADOWING_DB, MOST_SHADOWING_DB = 0.7, 10.0
-OUTLIER_SIGMAS, WILD_SIGMAS = 2.5, 5.0  # weighed down from the first; counted from the second
-LEAST_LIKELIHOOD = np.float32(-25)  # its logarithm, against the best cell's
-
-_ZERO, _ONE = np.float32(0), np.float32(1)
+_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
-class Radio(NamedTuple):
-    """The map, and the priors in the form that the kernels use."""
+class Maps(NamedTuple):
+    """A window's anchors, and what is expected of them in its cells."""
 
-    map_db: Floats  # (anchors, cells), about `base_dbm`
-    map_variance_db2: Floats  # (anchors, cells)
-    gain_variance_db2: Floats  # (anchors,)
-    noise_ratio: Floats  # (anchors,): each one's noise variance against the device's
+    anchors: Ints  # (anchors,): indices into the site's
+    row_of: Ints  # for each of the site's anchors, its row here or -1
+    map_db: Floats  # (anchors, cells), above `base_dbm`
+    variance_db2: Floats  # (anchors, cells)
+    noise_ratio: Floats  # (anchors,)
     base_dbm: float
-    shadowing_m: float  # shadowing is forgotten over this distance,
-    passing_s: float  # and the passing kind also over this time
-    level_drift_db2_per_s: float
-    fade_sigmas: float
-    unfaded_share: float
+    steepness: Floats  # (anchors, cells): the square of the map's gradient, in dB a metre
+    shadowing_m: float  # shadowing is forgotten over this way
+    place_m: float  # see `Constants.place_spacings`
 
 
 @subkernel
-def score_step(
+def lasting_db2(radio: Radio, constants: Constants, anchor: int, below_strongest_db: float, frozen_db2: float) -> float:
+    """The variance of gain and shadowing. A weak link has passed more obstacles, so its shadowing is larger."""
+    weakness = min(max(below_strongest_db, 0.0), 40.0) / constants.weakness_db
+    return radio.gain_variance_db2[anchor] + (radio.scales[SHADOWING_DB2] + frozen_db2) * np.exp(weakness - 0.5)
+
+
+@subkernel
+def fit_cells(
+    maps: Maps,
     radio: Radio,
-    steps: Steps,
-    step: int,
+    constants: Constants,
+    bank: Floats,
+    map_db: Floats,
+    frozen_db2: float,
     weight: Floats,
-    carried: Floats,
-    links: Floats,
-    totals: Floats,
-    scratch: Floats,
+    fit: Floats,
 ) -> None:
-    """Learn from one step, and leave the cells' likelihood in `scratch[0]`. `weight` is their predicted probability."""
-    misfit, spread, regressor = scratch[0], scratch[1], scratch[2]
-    for c in range(len(weight)):
-        misfit[c], spread[c] = 0, 1
-    for entry in range(steps.start[step], steps.start[step + 1]):
-        a = steps.anchor[entry]
-        link, parts = links[a], carried[PER_ANCHOR + PARTS * a : PER_ANCHOR + PARTS * (a + 1)]
-        place_db2 = totals[PLACE_DB2] + dot(weight, radio.map_variance_db2[a])
-        offset_db2 = _age(radio, a, link, totals, place_db2)
-        read, unit = _innovations(link, parts, steps.value_db[entry] - radio.base_dbm, radio.map_db[a], regressor)
+    """Fill `fit`, of shape (FIT_ROWS, cells), with each cell's law and log-likelihood.
 
-        stated = not np.isnan(steps.variance_db2[entry])
-        one_db2 = steps.variance_db2[entry] if stated else totals[NOISE_DB2] * radio.noise_ratio[a]
-        noise_db2 = one_db2 / steps.averaged[entry] + BURST_DB2
-        mean, variance = _residual_moments(weight, carried, regressor, read, unit)
-        predicted_db2 = offset_db2 + noise_db2 + variance
-        surprise = mean / np.sqrt(predicted_db2)
-
-        _learn_noise(totals, 0.0 if stated else noise_db2 / predicted_db2, surprise)
-        _learn_shadowing(totals, weight, carried, link, parts, PLACE, place_db2)
-        _learn_shadowing(totals, weight, carried, link, parts, PASSING, totals[PASSING_DB2])
-        totals[OUTLIERS] += abs(surprise) > WILD_SIGMAS
-        total_db2 = offset_db2 + _reading_variance(radio, noise_db2, predicted_db2, surprise)
-        _correct(link, parts, regressor, total_db2, read, unit)
-        _score_cells(carried, regressor, read, unit, np.float32(total_db2), misfit, spread)
-        if (entry - steps.start[step]) % 8 == 7:  # before the product can overflow
-            _take_logarithms(misfit, spread)
-    _take_logarithms(misfit, spread)
-    least = np.float32(np.inf)
-    for c in range(len(weight)):
-        if weight[c] > 0:
-            least = min(least, misfit[c])
-    for c in range(len(weight)):
-        misfit[c] = np.exp(max(min(np.float32(0.5) * (least - misfit[c]), _ZERO), LEAST_LIKELIHOOD))
-
-
-@subkernel
-def _take_logarithms(misfit: Floats, spread: Floats) -> None:
-    for c in range(len(misfit)):
-        misfit[c] += np.log(spread[c])
-        spread[c] = 1
-
-
-@subkernel
-def _age(radio: Radio, anchor: int, link: Floats, totals: Floats, place_db2: float) -> float:
-    """Let each part of a link's offset fade since the anchor was last heard. Returns the variance of their sum."""
-    elapsed_s, walked_m = totals[TIME_S] - link[HEARD_AT, 0], totals[WALKED_M] - link[HEARD_AT, 1]
-    link[HEARD_AT, 0], link[HEARD_AT, 1] = totals[TIME_S], totals[WALKED_M]
-    kept = link[KEPT]
-    kept[GAIN] = np.exp(-elapsed_s / GAIN_MEMORY_S)
-    kept[PLACE] = np.exp(-elapsed_s / GAIN_MEMORY_S - walked_m / radio.shadowing_m)
-    kept[PASSING] = np.exp(-elapsed_s / radio.passing_s - walked_m / radio.shadowing_m)
-    settled_db2 = (radio.gain_variance_db2[anchor], place_db2, totals[PASSING_DB2])
-    variance = 0.0
-    for part in range(PARTS):
-        link[READ, part] *= kept[part]
-        link[UNIT, part] *= kept[part]
-        for other in range(PARTS):
-            link[part, other] *= kept[part] * kept[other]
-        link[part, part] += (1 - kept[part] ** 2) * settled_db2[part]
-        for other in range(PARTS):
-            variance += link[part, other]
-    return variance
-
-
-@subkernel
-def _innovations(
-    link: Floats, parts: Floats, value_db: float, map_db: Floats, regressor: Floats
-) -> tuple[np.float32, np.float32]:
-    """What the offsets leave unexplained of the reading, of the constant and, in `regressor`, of the map."""
-    read, unit = value_db, 1.0
-    for c in range(len(regressor)):
-        regressor[c] = map_db[c]
-    for part in range(PARTS):
-        read -= link[READ, part]
-        unit -= link[UNIT, part]
-        own, kept = parts[part], np.float32(link[KEPT, part])
-        for c in range(len(regressor)):
-            own[c] *= kept
-            regressor[c] -= own[c]
-    return np.float32(read), np.float32(unit)
-
-
-@subkernel
-def _residual_moments(
-    weight: Floats, carried: Floats, regressor: Floats, read: np.float32, unit: np.float32
-) -> tuple[float, float]:
-    """The mean and variance of read - unit * level - regressor * slope, over cells, level and slope."""
-    level, slope = carried[LEVEL], carried[SLOPE]
-    level_var, cross, slope_var = carried[LEVEL_VAR], carried[LEVEL_SLOPE_COV], carried[SLOPE_VAR]
-    mean = square = _ZERO
-    for c in range(len(weight)):
-        x = regressor[c]
-        residual = read - unit * level[c] - x * slope[c]
-        doubt = unit * (unit * level_var[c] + x * cross[c]) + x * (unit * cross[c] + x * slope_var[c])
-        mean = plus(mean, weight[c] * residual)
-        square = plus(square, weight[c] * (residual * residual + doubt))
-    return float(mean), float(max(square - mean * mean, _ZERO))
-
-
-@subkernel
-def _learn_noise(totals: Floats, noise_share: float, surprise: float) -> None:
-    """A step of online expectation maximisation. The prior counts as 30 samples, and the last 2,000 are remembered."""
-    totals[NOISE_SAMPLES] += 1
-    rate = noise_share / (30 + min(totals[NOISE_SAMPLES], 2000.0))
-    totals[NOISE_DB2] = max(totals[NOISE_DB2] * (1 + rate * (min(surprise**2, 9.0) - 1)), LEAST_NOISE_DB**2)
-
-
-@subkernel
-def _learn_shadowing(
-    totals: Floats, weight: Floats, carried: Floats, link: Floats, parts: Floats, part: int, expected_db2: float
-) -> None:
-    """The same for one kind of shadowing, which gives a new sample only as fast as it is forgotten.
-
-    Noise and position hide most of it, so plain steps would crawl: these are ten times as long. They also lean
-    slightly upward, since too little shadowing misleads more than too much.
+    `map_db` is the map where the bank's readings were taken, and `frozen_db2` the fading that lasts. `weight` is the
+    cells' predicted probability. Silence is measured against its mean under that weight, since it says where a device
+    is and not whether it moves.
     """
-    mean, doubt = _residual_moments(
-        weight, carried, parts[part], np.float32(link[READ, part]), np.float32(link[UNIT, part])
+    floor_db, strongest_db = extremes(bank, maps.anchors)
+    _gather(maps, radio, constants, bank, map_db, strongest_db, frozen_db2, fit)
+    _solve(radio, constants, fit)
+    _widen_tails(maps, radio, constants, bank, map_db, strongest_db, frozen_db2, fit)
+    score, penalty = fit[LOG_LIKELIHOOD], fit[_SUM]
+    if _silence(maps, radio, constants, bank, floor_db, fit):
+        usual = dot(weight, penalty)
+        for c in range(len(score)):
+            score[c] += usual - penalty[c]
+
+
+@subkernel
+def largest(values: Floats) -> np.float32:
+    a = b = c = d = values[-1]  # four at a time, as a maximum of floats does not vectorise
+    for i in range(0, len(values) - 3, 4):
+        a, b, c, d = max(a, values[i]), max(b, values[i + 1]), max(c, values[i + 2]), max(d, values[i + 3])
+    for i in range(len(values) - len(values) % 4, len(values)):
+        a = max(a, values[i])
+    return max(max(a, b), max(c, d))
+
+
+@subkernel
+def _gather(
+    maps: Maps,
+    radio: Radio,
+    constants: Constants,
+    bank: Floats,
+    maps_db: Floats,
+    strongest_db: float,
+    frozen_db2: float,
+    fit: Floats,
+) -> None:
+    """The normal equations about the prior law: with w = 1 / variance and d the residual, the sums of w d and w d map
+    go to LEVEL and SLOPE, those of w, w map and w map^2 to the three variances, and -sum(ln variance) / 2 to the score.
+    """
+    for row in range(FIT_ROWS):
+        for c in range(fit.shape[1]):
+            fit[row, c] = _ONE if row == _PRODUCT else _ZERO
+    wd, wdm, w, wm, wmm = fit[LEVEL], fit[SLOPE], fit[LEVEL_VAR], fit[LEVEL_SLOPE_COV], fit[SLOPE_VAR]
+    product, scale, factors = fit[_PRODUCT], np.float32(1 + radio.law[SLOPE]), 0
+    for row, anchor in enumerate(maps.anchors):
+        if bank[VARIANCE_DB2, anchor] < UNKNOWN_DB2:
+            value_db, own_db2 = _observed(radio, constants, bank, anchor, strongest_db, frozen_db2)
+            map_db, variance_db2 = maps_db[row], maps.variance_db2[row]
+            value_db -= np.float32(radio.law[LEVEL])
+            for c in range(len(product)):
+                m, total_db2 = map_db[c], own_db2 + variance_db2[c]
+                weight = _ONE / total_db2
+                pull = weight * (value_db - scale * m)
+                wd[c], wdm[c] = wd[c] + pull, wdm[c] + pull * m
+                w[c], wm[c], wmm[c] = w[c] + weight, wm[c] + weight * m, wmm[c] + weight * m * m
+                product[c] *= total_db2
+            factors += 1
+            if factors % _FACTORS == 0:
+                _take_logarithms(fit, -_HALF)
+    _take_logarithms(fit, -_HALF)
+
+
+@subkernel
+def _solve(radio: Radio, constants: Constants, fit: Floats) -> None:
+    """Turn the normal equations A and b into each cell's law, and add to the score all but -sum(w residual^2) / 2.
+
+    For a prior of covariance V, the law moves by t = (A + 1 / V)^-1 b and the likelihood is proportional to
+    exp(b t / 2) / sqrt(det(I + V A)). The prior is a mixture of two, the second for a device of quite another level.
+    """
+    usual = _precision(radio.law, 0.0, 1 - constants.other_level_share)
+    other = _precision(radio.law, constants.other_level_sigma_db**2, constants.other_level_share)
+    level_db, slope = np.float32(radio.law[LEVEL]), np.float32(radio.law[SLOPE])
+    wd, wdm, w, wm, wmm = fit[LEVEL], fit[SLOPE], fit[LEVEL_VAR], fit[LEVEL_SLOPE_COV], fit[SLOPE_VAR]
+    score = fit[LOG_LIKELIHOOD]
+    for c in range(len(score)):
+        u, z, a, b, d = wd[c], wdm[c], w[c], wm[c], wmm[c]
+        level1, slope1, p1, q1, r1, scale1 = _posterior(usual, u, z, a, b, d)
+        level2, slope2, p2, q2, r2, scale2 = _posterior(other, u, z, a, b, d)
+        gained = _HALF * (u * level2 + z * slope2)
+        odds = np.sqrt(scale1 / scale2) * exp32(_HALF * (u * level1 + z * slope1) - gained)
+        share = odds / (_ONE + odds)
+        level, tilt = level2 + share * (level1 - level2), slope2 + share * (slope1 - slope2)
+        fitted = u * level + z * tilt - _HALF * (level * (a * level + b * tilt) + tilt * (b * level + d * tilt))
+        score[c] += gained - fitted + log32(np.sqrt(scale2) * (_ONE + odds))
+        wd[c], wdm[c] = level_db + level, slope + tilt
+        w[c] = p2 + share * (p1 - p2 + (_ONE - share) * (level1 - level2) ** 2)
+        wm[c], wmm[c] = q2 + share * (q1 - q2), r2 + share * (r1 - r2)
+
+
+Prior = tuple[np.float32, np.float32, np.float32, np.float32]
+
+
+@subkernel
+def _precision(law: Floats, further_db2: float, share: float) -> Prior:
+    """The three entries of 1 / V, and share^2 / det(V)."""
+    level_var, cross, slope_var = law[LEVEL_VAR] + further_db2, law[LEVEL_SLOPE_COV], law[SLOPE_VAR]
+    inverse = 1 / (level_var * slope_var - cross * cross)
+    return (
+        np.float32(slope_var * inverse),
+        np.float32(-cross * inverse),
+        np.float32(level_var * inverse),
+        np.float32(share * share * inverse),
     )
-    ratio, renewed = min((mean * mean + doubt + link[part, part]) / expected_db2, 9.0), 1 - link[KEPT, part]
-    if part == PLACE:  # doubt about whether a device has moved shows it no new place
-        renewed *= totals[DIRECTED]
-    totals[NOISE_SAMPLES + part] += renewed
-    rate = 10 * renewed / (20 + min(totals[NOISE_SAMPLES + part], 300.0))
-    learnt_db2 = totals[NOISE_DB2 + part] * np.exp(rate * (ratio - 0.98))
-    totals[NOISE_DB2 + part] = min(max(learnt_db2, LEAST_SHADOWING_DB**2), MOST_SHADOWING_DB**2)
+
+
+@inline_subkernel
+def _posterior(
+    prior: Prior, u: np.float32, z: np.float32, a: np.float32, b: np.float32, d: np.float32
+) -> tuple[np.float32, np.float32, np.float32, np.float32, np.float32, np.float32]:
+    """t, the three entries of its covariance, and share^2 / det(I + V A)."""
+    a, b, d = a + prior[0], b + prior[1], d + prior[2]
+    inverse = _ONE / max(a * d - b * b, np.float32(1e-5) * a * d)
+    return (
+        (d * u - b * z) * inverse,
+        (a * z - b * u) * inverse,
+        d * inverse,
+        -b * inverse,
+        a * inverse,
+        prior[3] * inverse,
+    )
 
 
 @subkernel
-def _reading_variance(radio: Radio, noise_db2: float, predicted_db2: float, surprise: float) -> float:
-    """An unlikely reading counts for less. So does a weak one, since fades are deep and peaks are low."""
-    distrust = max(-surprise / radio.fade_sigmas - 1, 0.0) + max((surprise / OUTLIER_SIGMAS) ** 2 - 1, 0.0)
-    return noise_db2 * radio.unfaded_share + predicted_db2 * distrust
-
-
-@subkernel
-def _correct(
-    link: Floats, parts: Floats, regressor: Floats, variance_db2: float, read: np.float32, unit: np.float32
+def _widen_tails(
+    maps: Maps,
+    radio: Radio,
+    constants: Constants,
+    bank: Floats,
+    maps_db: Floats,
+    strongest_db: float,
+    frozen_db2: float,
+    fit: Floats,
 ) -> None:
-    """The Kalman update of a link's offsets."""
-    blend = link[BLEND]
-    for part in range(PARTS):
-        blend[part] = (link[part, GAIN] + link[part, PLACE] + link[part, PASSING]) / variance_db2
-    for part in range(PARTS):
-        link[READ, part] += blend[part] * read
-        link[UNIT, part] += blend[part] * unit
-        add_scaled(parts[part], np.float32(blend[part]), regressor)
-        for other in range(PARTS):
-            link[part, other] -= blend[part] * blend[other] * variance_db2
+    """Score each residual from the cell's law by Student's t: -(freedom + 1) / 2 ln(1 + w residual^2 / freedom)."""
+    level, slope, product = fit[LEVEL], fit[SLOPE], fit[_PRODUCT]
+    freedom, factors = np.float32(constants.shadowing_freedom), 0
+    for row, anchor in enumerate(maps.anchors):
+        if bank[VARIANCE_DB2, anchor] < UNKNOWN_DB2:
+            value_db, own_db2 = _observed(radio, constants, bank, anchor, strongest_db, frozen_db2)
+            map_db, variance_db2 = maps_db[row], maps.variance_db2[row]
+            for c in range(len(product)):
+                residual_db = value_db - level[c] - (_ONE + slope[c]) * map_db[c]
+                product[c] *= _ONE + residual_db * residual_db / (freedom * (own_db2 + variance_db2[c]))
+            factors += 1
+            if factors % _FACTORS == 0:
+                _take_logarithms(fit, -_HALF * (freedom + _ONE))
+    _take_logarithms(fit, -_HALF * (freedom + _ONE))
 
 
 @subkernel
-def _score_cells(
-    carried: Floats,
-    regressor: Floats,
-    read: np.float32,
-    unit: np.float32,
-    variance: np.float32,
-    misfit: Floats,
-    spread: Floats,
-) -> None:
-    """One Kalman update of every cell's level and slope, which adds to its misfit."""
-    level, slope = carried[LEVEL], carried[SLOPE]
-    level_var, cross, slope_var = carried[LEVEL_VAR], carried[LEVEL_SLOPE_COV], carried[SLOPE_VAR]
-    scale = _ONE / variance
-    for c in range(len(regressor)):
-        x = regressor[c]
-        residual = read - unit * level[c] - x * slope[c]
-        with_level, with_slope = unit * level_var[c] + x * cross[c], unit * cross[c] + x * slope_var[c]
-        total = variance + max(unit * with_level + x * with_slope, _ZERO)
-        inverse = _ONE / total
-        level[c] += with_level * inverse * residual
-        slope[c] += with_slope * inverse * residual
-        level_var[c] -= with_level * with_level * inverse
-        cross[c] -= with_level * with_slope * inverse
-        slope_var[c] -= with_slope * with_slope * inverse
-        misfit[c] += residual * residual * inverse
-        spread[c] *= total * scale
+def _silence(maps: Maps, radio: Radio, constants: Constants, bank: Floats, floor_db: float, fit: Floats) -> bool:
+    """Sum weight u^2 / (u^2 + width^2) over the silent anchors, where u is how far above the floor each should be.
+
+    This follows -ln P(unheard): it is 0 far below the floor, and bounded above it, where only a dead anchor is silent.
+    """
+    level, slope, penalty, counted = fit[LEVEL], fit[SLOPE], fit[_SUM], False
+    width_db2 = np.float32(constants.silence_width_db**2)
+    for row, anchor in enumerate(maps.anchors):
+        if bank[SILENCE, anchor] > 0.01 and floor_db < np.inf:
+            nats, map_db, counted = np.float32(constants.silence_nats * bank[SILENCE, anchor]), maps.map_db[row], True
+            onset_db = np.float32(floor_db - 0.6 * constants.silence_width_db - radio.gain_db[anchor])
+            for c in range(len(penalty)):
+                above_db = max(level[c] + (_ONE + slope[c]) * map_db[c] - onset_db, _ZERO)
+                penalty[c] += nats * above_db * above_db / (above_db * above_db + width_db2)
+    return counted
+
+
+@subkernel
+def _observed(
+    radio: Radio, constants: Constants, bank: Floats, anchor: int, strongest_db: float, frozen_db2: float
+) -> tuple[np.float32, np.float32]:
+    """A link's mean less its gain, and the variance of its error but for the map's."""
+    own_db2 = (
+        lasting_db2(radio, constants, anchor, strongest_db - bank[MEAN_DB, anchor], frozen_db2)
+        + bank[VARIANCE_DB2, anchor]
+    )
+    return np.float32(bank[MEAN_DB, anchor] - radio.gain_db[anchor]), np.float32(own_db2)
+
+
+@subkernel
+def _take_logarithms(fit: Floats, power: np.float32) -> None:
+    score, product = fit[LOG_LIKELIHOOD], fit[_PRODUCT]
+    for c in range(len(score)):
+        score[c] += power * log32(product[c])
+        product[c] = 1

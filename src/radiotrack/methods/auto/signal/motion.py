@@ -1,91 +1,110 @@
 """How devices move between cells: at rest, pottering about, or keeping one of eight headings at some speed."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from radiotrack.arrays import Floats, Ints
-from radiotrack.filters.grid import Lattice, looking_ahead
+from radiotrack.compiled import subkernel
+from radiotrack.filters.grid import STILL, Gap, Lattice, looking_ahead
 from radiotrack.measurements.epochs import STEP_S
 from radiotrack.methods.auto.signal.cells import Cells
+from radiotrack.methods.auto.signal.constants import Constants
 from radiotrack.site.grid import NEIGHBOURS
 
-REST, POTTER, FIRST_HEADING = 0, 1, 2
+POTTER, FIRST_HEADING = STILL + 1, STILL + 2
 HEADINGS = len(NEIGHBOURS)
-
-# For people on foot. Times are means, and grow with the pace as speeds do.
-STROLL_MPS, WALK_MPS = 0.28, 1.25
-POTTER_M2_PER_S = 0.1
-STAIRS_PER_S = 0.3
-WAKE_S, SETTLE_S = 300.0, 40.0  # from rest to pottering, and back
-SET_OFF_S = (50.0, 70.0)  # from pottering; these are for strolling and for the faster gaits
-HALT_S = (200.0, 500.0)
-TURN_S = (30.0, 5.0)  # by 45 degrees, to each side
-TURN_SHARES = (1.0, 0.3)  # of that rate, for turns of 45 and 90 degrees
-CHANGE_GAIT_S = 500.0
-BUMP_WEIGHT = 0.01  # how plausible it is to walk into a wall and turn back
-JUMP_PER_S = 1e-5
-
-VEHICLE_PACE, FASTEST_PACE = 4.0, 10.0
-SPACING_PER_PACE_M = 60.0  # between anchors further apart than this, a walk cannot be told from pottering
 MOST_CELLS_PER_STEP = 4  # which bounds the work on a tiny site
 
 
-def pace_of(motion: str, cells: Cells) -> float:
-    """How many times faster than people on foot the devices of this site are expected to be."""
-    least = VEHICLE_PACE if motion == "vehicle" else 1.0
-    return float(np.clip(cells.spacing_m / SPACING_PER_PACE_M, least, FASTEST_PACE))
+class Motion(NamedTuple):
+    """The modes of motion, at a site's pace."""
+
+    pace: float  # how many times faster than people on foot its devices are expected to be
+    cell_m: float
+    velocity_mps: Floats  # (modes, 2)
+    speed_mps: Floats  # (modes,)
 
 
-def motion_lattice(cells: Cells, pace: float, look_ahead_s: float) -> tuple[Lattice, Floats]:
-    """The lattice, and each mode's velocity."""
-    speeds_mps = [min(speed * pace, MOST_CELLS_PER_STEP * cells.cell_m / STEP_S) for speed in (STROLL_MPS, WALK_MPS)]
-    if 3 * speeds_mps[-1] * STEP_S <= cells.cell_m:  # a faster gait, where it costs no extra hops
-        speeds_mps.append(3 * speeds_mps[-1])
-    modes, directions = FIRST_HEADING + HEADINGS * len(speeds_mps), len(cells.offsets)
-    steps = np.array(NEIGHBOURS, float)
-    lengths = np.hypot(*steps.T)
-    step_rates, velocity_mps = np.zeros((modes, directions)), np.zeros((modes, 2))
+def site_motion(motion: str, cells: Cells, constants: Constants) -> Motion:
+    least = constants.vehicle_pace if motion == "vehicle" else 1.0
+    pace = float(np.clip(cells.spacing_m / constants.spacing_per_pace_m, least, constants.fastest_pace))
+    fastest_mps = MOST_CELLS_PER_STEP * cells.cell_m / STEP_S
+    gaits_mps = [min(speed * pace, fastest_mps) for speed in (constants.stroll_mps, constants.walk_mps)]
+    if 3 * gaits_mps[-1] * STEP_S <= cells.cell_m:  # a faster gait, where it costs no extra hops
+        gaits_mps.append(3 * gaits_mps[-1])
+    headings = np.array(NEIGHBOURS) / np.hypot(*np.transpose(NEIGHBOURS))[:, None]
+    velocity_mps = np.concatenate([np.zeros((FIRST_HEADING, 2)), *(speed * headings for speed in gaits_mps)])
+    speed_mps = np.hypot(*velocity_mps.T)
+    speed_mps[POTTER] = gaits_mps[0] / 2
+    return Motion(pace, cells.cell_m, velocity_mps, speed_mps)
+
+
+def motion_lattice(
+    motion: Motion, shape: tuple[int, int, int], prior: Floats, links: Floats, constants: Constants
+) -> Lattice:
+    """For a window of cells of this shape, whose `links` may lead out of it."""
+    _, rows, columns = shape
+    modes, directions = len(motion.speed_mps), len(links)
+    offsets = np.array([dx + dy * columns for dx, dy in NEIGHBOURS] + [rows * columns, -rows * columns])[:directions]
+    _, row, column = np.indices(shape).reshape(3, -1)
+    # As in Metropolis's rule, a step to a less likely cell gets through in proportion, so the prior holds over time.
+    links = links * np.minimum(np.array([np.roll(prior, -offset) for offset in offsets]) / np.maximum(prior, 1e-30), 1)
+    for link, (dx, dy) in zip(links, NEIGHBOURS, strict=False):
+        link *= (column + dx >= 0) & (column + dx < columns) & (row + dy >= 0) & (row + dy < rows)
+
+    step_rates = np.zeros((modes, directions))
     blocked_mode, blocked_weight = np.tile(np.arange(modes)[:, None], directions), np.ones((modes, directions))
-    step_rates[POTTER, :HEADINGS] = min(POTTER_M2_PER_S * pace**3 / cells.cell_m**2 / 6, 1 / STEP_S)  # 6 steps change x
-    step_rates[POTTER:, HEADINGS:] = STAIRS_PER_S
-    for gait, speed_mps in enumerate(speeds_mps):
-        heading = np.arange(HEADINGS)
-        mode = _mode(gait, heading)
-        step_rates[mode, heading] = speed_mps / (cells.cell_m * lengths)
-        velocity_mps[mode] = speed_mps * steps / lengths[:, None]
-        blocked_mode[mode, heading] = _mode(gait, heading + HEADINGS // 2)
-        blocked_weight[mode, heading] = BUMP_WEIGHT
-    switch_rates = _switch_rates(len(speeds_mps)) / pace
-    longest_hop_s = 1 / max(step_rates.sum(axis=1).max(), -2 * switch_rates.min())
+    potter_cells2_per_s = constants.potter_m2_per_s * motion.pace**3 / motion.cell_m**2
+    step_rates[POTTER, :HEADINGS] = min(potter_cells2_per_s / 6, 1 / STEP_S)  # six of the eight steps change x
+    step_rates[POTTER:, HEADINGS:] = constants.stairs_per_s
+    mode = np.arange(FIRST_HEADING, modes)
+    heading = (mode - FIRST_HEADING) % HEADINGS
+    step_rates[mode, heading] = motion.speed_mps[mode] / (motion.cell_m * np.hypot(*np.transpose(NEIGHBOURS))[heading])
+    blocked_mode[mode, heading], blocked_weight[mode, heading] = _turned(mode, HEADINGS // 2), constants.bump_weight
+    switch_rates = _switch_rates(motion.speed_mps / motion.pace, constants) / motion.pace
     lattice = Lattice(
-        cells.prior.astype(np.float32),
-        cells.offsets,
-        np.ascontiguousarray(cells.links, np.float32),
+        prior.astype(np.float32),
+        columns,
+        rows,
+        offsets,
+        np.ascontiguousarray(links, np.float32),
         step_rates,
         blocked_mode,
         blocked_weight.astype(np.float32),
         switch_rates,
-        np.ones((modes, len(cells.prior)), np.float32),
-        np.zeros((modes, len(cells.prior)), np.float32),
-        JUMP_PER_S,
-        float(longest_hop_s),
+        np.ones((modes, len(prior)), np.float32),
+        np.zeros((modes, len(prior)), np.float32),
+        constants.jump_per_s,
+        float(1 / max(step_rates.sum(axis=1).max(), -2 * switch_rates.min())),
     )
-    return looking_ahead(lattice, look_ahead_s * pace), velocity_mps
+    return looking_ahead(lattice, constants.look_ahead_s * motion.pace)
 
 
-def _mode(gait: int, heading: Ints) -> Ints:
-    return FIRST_HEADING + HEADINGS * gait + heading % HEADINGS
+@subkernel
+def gap_of(motion: Motion, constants: Constants, elapsed_s: float) -> Gap:
+    """However long a device goes unheard, it has stayed put with the probability that it starts at rest."""
+    paced_s, share = elapsed_s / motion.pace, constants.rest_share
+    still_stays = share + (1 - share) * np.exp(-paced_s / constants.rest_s)
+    mover_stays = share * paced_s / (paced_s + constants.potter_s)
+    walked_m = constants.walk_mps * paced_s
+    reach_m = walked_m / np.sqrt(4 + walked_m / constants.turn_m) * motion.pace**2  # straight, and then a random walk
+    return Gap(still_stays, mover_stays, reach_m / motion.cell_m)
 
 
-def _switch_rates(gaits: int) -> Floats:
-    modes, heading = FIRST_HEADING + HEADINGS * gaits, np.arange(HEADINGS)
-    rates = np.zeros((modes, modes))
-    rates[REST, POTTER], rates[POTTER, REST] = 1 / WAKE_S, 1 / SETTLE_S
-    for gait in range(gaits):
-        mode, fast = _mode(gait, heading), min(gait, 1)
-        for turn, share in enumerate(TURN_SHARES, 1):
-            rates[mode, _mode(gait, heading + turn)] = rates[mode, _mode(gait, heading - turn)] = share / TURN_S[fast]
-        rates[mode, POTTER] = 1 / HALT_S[fast]
-        rates[POTTER, mode] = 1 / SET_OFF_S[fast] / HEADINGS
-        if gait:
-            rates[mode, mode - HEADINGS] = rates[mode - HEADINGS, mode] = 1 / CHANGE_GAIT_S
+def _turned(mode: Ints, eighths: int) -> Ints:
+    heading = (mode - FIRST_HEADING) % HEADINGS
+    return mode - heading + (heading + eighths) % HEADINGS
+
+
+def _switch_rates(speed_mps: Floats, constants: Constants) -> Floats:
+    """At a walker's pace."""
+    rates, mode = np.zeros((len(speed_mps),) * 2), np.arange(FIRST_HEADING, len(speed_mps))
+    rates[STILL, POTTER], rates[POTTER, STILL] = 1 / constants.rest_s, 1 / constants.potter_s
+    rates[mode, POTTER], rates[POTTER, mode] = 1 / constants.walk_s, 1 / constants.potter_s / HEADINGS
+    turn_rate = np.minimum(speed_mps[mode], constants.walk_mps) / constants.turn_m
+    for eighths, share in ((1, 1.0), (2, 1 / 3)):
+        rates[mode, _turned(mode, eighths)] = rates[mode, _turned(mode, -eighths)] = share * turn_rate
+    faster = mode[HEADINGS:]
+    rates[faster, faster - HEADINGS] = rates[faster - HEADINGS, faster] = 1 / constants.rest_s
     return rates - np.diag(rates.sum(axis=1))
