@@ -125,7 +125,7 @@ def _forward(
     maps, weight, probability = window.maps, work.weight, belief.probability
     for step in range(len(steps.time_s)):
         elapsed_s, last_s = steps.time_s[step] - last_s if last_s > -np.inf else 0.0, steps.time_s[step]
-        still, kept = _predict(window, motion, constants, radio, banks, belief, elapsed_s, work)
+        still = _predict(window, motion, constants, radio, banks, belief, elapsed_s, work)
         drift_db2 = min(constants.drift_db2_per_s * elapsed_s / motion.pace, constants.least_shadowing_db**2)
         score_step(maps, radio, constants, banks, belief.carried, steps, step, still, drift_db2, work)
         weigh(probability, work.likelihood)
@@ -134,9 +134,8 @@ def _forward(
         x_m, y_m = dot(weight, window.places.x_m), dot(weight, window.places.y_m)
         work.law[LEVEL], work.law[SLOPE] = dot(weight, work.fit[LEVEL]), dot(weight, work.fit[SLOPE])
         places = new_places(radio, x_m, y_m, maps.place_m) * (1 - out.still[step])
-        renewed = (1 - kept) * (1 - out.still[step])
-        if max(places, renewed) > 1e-3:
-            learn_place(maps, radio, expected, constants, banks[MOVING], belief.carried, places, renewed, work)
+        if places > 1e-3:
+            learn_place(maps, radio, expected, constants, banks[MOVING], belief.carried, places, work)
         if len(history.filtered):
             for bank in range(len(work.likelihood)):
                 for c in range(len(weight)):
@@ -156,10 +155,8 @@ def _predict(
     belief: Belief,
     elapsed_s: float,
     work: Work,
-) -> tuple[float, float]:
-    """Move the probability and the banks on. Returns the probability of rest and the share of its shadowing that a
-    mover keeps, and leaves the cells' probability in `work`.
-    """
+) -> float:
+    """Move the probability and the banks on. Returns the probability of rest, and leaves the cells' in `work`."""
     lattice, probability = window.lattice, belief.probability
     was_still, gap = float(add_up(probability[STILL])), gap_of(motion, constants, elapsed_s)
     long = is_gap(lattice, elapsed_s)
@@ -185,13 +182,13 @@ def _predict(
     woken = min((1 - stays) * was_still / max(moving, 1e-30), 1.0)
     kept = np.exp(
         -speed_mps / max(moving, 1e-30) * elapsed_s / window.maps.shadowing_m
-        - elapsed_s / motion.pace / constants.passing_s
+        - elapsed_s / window.maps.shadowing_s
     )
     for row, anchor in enumerate(window.maps.anchors):
         lasting_db2 = usual_lasting_db2(window.maps, radio, row, work.weight) if belief.in_use[row] else 1.0
         mix(banks, anchor, lasting_db2, settled, woken)
         forget(banks[MOVING], anchor, lasting_db2, kept)
-    return still, kept
+    return still
 
 
 @subkernel

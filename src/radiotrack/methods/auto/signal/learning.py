@@ -106,8 +106,8 @@ def learn_gain(
 
 
 @subkernel
-def learn_shadowing(radio: Radio, constants: Constants, samples: float, surprise2: float) -> None:
-    """The same as for the noise, where a sample is one link's shadowing, wholly renewed."""
+def learn_shadowing(radio: Radio, constants: Constants, places: float, surprise2: float) -> None:
+    """The same as for the noise, where a sample is a new place."""
     scales = radio.scales
-    rate = samples / (samples + constants.prior_samples)
+    rate = places / (places + constants.prior_samples)
     scales[SHADOWING_DB2] = max(scales[SHADOWING_DB2] * (1 + rate * (surprise2 - 1)), constants.least_shadowing_db**2)

@@ -140,7 +140,6 @@ def learn_place(
     bank: Floats,
     path_db: Floats,
     places: float,
-    renewed: float,
     work: Work,
 ) -> None:
     """Learn from the moving bank's fit and the posterior in `work`, which are worth this share of a new place.
@@ -164,7 +163,7 @@ def learn_place(
             surprise2 += share * min(trust * (residual_db**2 + spread_db2) / total_db2, constants.shadowing_freedom)
             samples += share
     if samples > 0:
-        learn_shadowing(radio, constants, constants.shadow_rate * renewed * max(samples - 2, 0.0), surprise2 / samples)
+        learn_shadowing(radio, constants, places, surprise2 / samples)
     level_db, slope = np.float32(law[LEVEL]), np.float32(law[SLOPE])
     for c in range(len(weight)):  # the spread of the cells' laws about their mean
         level_off, slope_off = fit[LEVEL, c] - level_db, fit[SLOPE, c] - slope
