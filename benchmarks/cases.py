@@ -1,9 +1,9 @@
-"""Real logs with truth, as listed in a folder's cases.json."""
+"""Logs with truth, as listed in a folder's cases.json."""
 
 import argparse
 import json
 import shlex
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,18 +17,22 @@ from radiotrack.formats.sites import load_site
 from radiotrack.formats.surveys import read_survey
 from radiotrack.formats.truth import read_truth
 from radiotrack.models.calibration import Calibration
-from radiotrack.readings import Readings, Survey, Truth
+from radiotrack.readings import Log, Readings, Survey, Truth
 from radiotrack.site.site import Site
+from radiotrack.tracks import Rows
+
+MODES = ("causal", "smoothed")
 
 
 @dataclass(frozen=True)
 class Run:
-    """One device's log, and its truth within a second of a reading."""
+    """One device's log and truth. Positions are those within a second of a reading, and room labels are all there."""
 
     site: Site
     readings: Readings
     truth_s: Floats
     truth_m: Floats
+    truth_rooms: tuple[str, ...] = ()
 
     def errors(self, time_s: Floats, xy_m: Floats, radius95_m: Floats | None = None) -> Floats:
         """Two rows: errors and radii."""
@@ -46,21 +50,37 @@ class Run:
 @dataclass(frozen=True)
 class Case:
     name: str
+    place: str  # its folder: cases of one place share their radios, and are left out together
+    measure: str  # "positions" or "rooms"
     runs: list[Run]
     surveys: list[Survey]  # what the calibration was made from
+    lessons: list[Run]  # and the logs with truth among that
     calibration: Calibration | None
+    known_peer: dict[str, float]  # the best figure that was measured elsewhere, by mode
+
+    def score(self, track: Callable[[Run], Rows]) -> "Score":
+        parts = [run.errors(rows.time_s, rows.position_m, rows.radius95_m) for run in self.runs for rows in [track(run)]]
+        errors, radii = np.concatenate(parts, axis=1)
+        return Score(float(np.sqrt(np.mean(errors**2))), float(np.mean(errors <= radii)), radii.mean() / errors.mean())
+
+
+@dataclass(frozen=True)
+class Score:
+    rmse_m: float
+    inside: float  # the share of errors within radius95
+    width: float  # the mean radius over the mean error
 
 
 def read_cases(folder: Path, words: list[str]) -> Iterator[Case]:
-    """The cases whose name holds one of the words, or all."""
+    """The cases of tracks whose name holds one of the words, or all."""
     for entry in json.loads((folder / "cases.json").read_text()):
-        if not words or any(word in entry["name"] for word in words):
+        if "runs" in entry and (not words or any(word in entry["name"] for word in words)):
             yield _case(entry, folder / entry["folder"])
 
 
 def nearest_gap(times_s: Floats, sorted_s: Floats) -> Floats:
-    after = np.searchsorted(sorted_s, times_s).clip(1, len(sorted_s) - 1)
-    return np.minimum(abs(times_s - sorted_s[after - 1]), abs(times_s - sorted_s[after]))
+    after = np.searchsorted(sorted_s, times_s).clip(0, len(sorted_s) - 1)
+    return np.minimum(abs(times_s - sorted_s[np.maximum(after - 1, 0)]), abs(times_s - sorted_s[after]))
 
 
 def _case(entry: dict, folder: Path) -> Case:
@@ -69,23 +89,30 @@ def _case(entry: dict, folder: Path) -> Case:
         parser.add_argument(flag)
     for flag in ("--survey", "--log", "--truth"):
         parser.add_argument(flag, action="append", default=[])
-    runs = []
+    runs, measure = [], entry.get("measure", "positions")
     for name in entry["runs"]:
         flags = parser.parse_args(shlex.split(f"{entry['site'].format(run=name)} {entry.get('calibrate', '')}"))
         site = load_site(folder / flags.site).with_height(flags.height)
         log = read_log(folder / f"{name}{entry.get('log_suffix', '')}.csv", site)
-        runs.append(_run(site, log.readings, read_truth(folder / f"{name}.truth.csv", site.frame)))
+        runs += _runs(site, log, read_truth(folder / f"{name}.truth.csv", site.frame), measure)
     surveys = [read_survey(folder / name, site) for name in flags.survey]
     logs = [
         (read_log(folder / log, site), read_truth(folder / truth, site.frame))
         for log, truth in zip(flags.log, flags.truth, strict=True)
     ]
     calibration = fit_calibration(site, surveys=surveys, logs=logs) if surveys or logs else None
-    surveys += [_run(site, log.readings, truth).as_survey() for log, truth in logs]
-    return Case(entry["name"], runs, surveys, calibration)
+    lessons = [run for log, truth in logs for run in _runs(site, log, truth, measure)]
+    surveys += [run.as_survey() for run in lessons if measure == "positions"]
+    return Case(entry["name"], entry["folder"], measure, runs, surveys, lessons, calibration, entry.get("peer", {}))
 
 
-def _run(site: Site, readings: Readings, truth: Truth) -> Run:
-    readings, order = readings.in_time_order(), np.argsort(truth.time_s, kind="stable")
-    order = order[nearest_gap(truth.time_s[order], readings.time_s) <= 1]
-    return Run(site, readings, truth.time_s[order], truth.position_m[order])
+def _runs(site: Site, log: Log, truth: Truth, measure: str) -> Iterator[Run]:
+    for index, readings in log.readings.by_device():
+        readings, own = readings.in_time_order(), np.argsort(truth.time_s, kind="stable")
+        if len(truth.device_ids) > 1:
+            own = own[np.array(truth.device_ids)[truth.device[own]] == log.device_ids[index]]
+        if measure == "positions":
+            own = own[nearest_gap(truth.time_s[own], readings.time_s) <= 1]
+        if len(own):
+            rooms = tuple(truth.rooms[row] for row in own) if truth.rooms else ()
+            yield Run(site, readings, truth.time_s[own], truth.position_m[own], rooms)

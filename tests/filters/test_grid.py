@@ -1,9 +1,22 @@
 """The grid's transitions against a dense matrix that is built one state at a time."""
 
+import numba
 import numpy as np
 import pytest
 
-from radiotrack.filters.grid import Belief, Lattice, advance, looking_ahead, retreat, weigh
+from radiotrack.filters.elementary import exp32, log32
+from radiotrack.filters.grid import (
+    Belief,
+    Gap,
+    Lattice,
+    advance,
+    advance_gap,
+    looking_ahead,
+    new_scratch,
+    retreat,
+    retreat_gap,
+    weigh,
+)
 
 MODES, CELLS, HOP_S = 3, 7, 0.4
 
@@ -15,9 +28,11 @@ def corridor(seed, blocked_weight=0.3, jump_rate=0.01):
     switch = rng.uniform(0, 0.3, (MODES, MODES)) * (1 - np.eye(MODES))
     return Lattice(
         rng.dirichlet(np.ones(CELLS)).astype(np.float32),
+        CELLS,
+        1,
         np.array([1, -1]),
         links.astype(np.float32),
-        np.array([[0.3, 0.3], [2.0, 0], [0, 2.0]]),
+        np.array([[0, 0], [2.0, 0], [0, 2.0]]),
         np.array([[0, 0], [2, 1], [2, 1]]),
         np.array([[1, 1], [blocked_weight, 1], [1, blocked_weight]], np.float32),
         switch - np.diag(switch.sum(axis=1)),
@@ -44,13 +59,13 @@ def dense(lattice):
 
 
 def scratch():
-    return np.empty((MODES + 5, CELLS), np.float32)
+    return new_scratch(corridor(0))
 
 
 def random_belief(seed):
     rng = np.random.default_rng(seed)
     probability = rng.dirichlet(np.ones(MODES * CELLS)).reshape(MODES, CELLS)
-    return Belief(probability.astype(np.float32), rng.normal(size=(2, CELLS)).astype(np.float32))
+    return Belief(probability.astype(np.float32), rng.normal(size=(2, CELLS)).astype(np.float32), np.ones(2, bool))
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -60,7 +75,8 @@ def test_a_hop_matches_the_dense_matrix(seed):
     jumped = lattice.jump_rate * HOP_S * lattice.prior
     expected = flow.sum(axis=(0, 1)) + jumped / MODES
     mean = belief.carried @ belief.probability.sum(axis=0)
-    carried = (belief.carried @ flow.sum(axis=(0, 2)) + np.outer(mean, jumped)) / expected.sum(axis=0)
+    moving = flow[:, :, 1:].sum(axis=(0, 2))
+    carried = (belief.carried @ moving + np.outer(mean, jumped * (MODES - 1) / MODES)) / expected[1:].sum(axis=0)
     advance(lattice, belief, HOP_S, scratch())
     np.testing.assert_allclose(belief.probability, expected, rtol=1e-4)
     np.testing.assert_allclose(belief.carried, carried, atol=1e-5)
@@ -78,8 +94,9 @@ def test_retreat_is_the_transpose_of_advance(duration_s):
 
 def test_forward_and_backward_give_the_marginal_of_all_paths():
     lattice, belief = corridor(5, jump_rate=0.0), random_belief(5)
-    first, second = np.random.default_rng(5).uniform(0.1, 1, (2, CELLS)).astype(np.float32)
-    paths = np.einsum("ac,acnd,d,ndoe,e->acndoe", belief.probability, dense(lattice), first, dense(lattice), second)
+    first, second = np.random.default_rng(5).uniform(0.1, 1, (2, 2, CELLS)).astype(np.float32)
+    hop, by_mode = dense(lattice), [0, 1, 1]
+    paths = np.einsum("ac,acnd,nd,ndoe,oe->acndoe", belief.probability, hop, first[by_mode], hop, second[by_mode])
     advance(lattice, belief, HOP_S, scratch())
     weigh(belief.probability, first)
     message = np.ones((MODES, CELLS), np.float32)
@@ -98,3 +115,25 @@ def test_looking_ahead_loses_no_probability_at_walls():
         totals.append(belief.probability.sum())
     assert totals[0] < 0.8
     assert totals[1] == pytest.approx(1, abs=1e-4)
+
+
+def test_a_gap_matches_its_dense_matrix_forwards_and_backwards():
+    lattice, belief, message, gap = corridor(7), random_belief(7), random_belief(8).probability, Gap(0.7, 0.2, 1.5)
+    moves = lattice.prior * np.exp(-abs(np.arange(CELLS)[:, None] - np.arange(CELLS)) / gap.reach_cells)
+    matrix = np.zeros((MODES, CELLS, MODES, CELLS))
+    for mode, stays in enumerate([gap.still_stays, gap.mover_stays, gap.mover_stays]):
+        matrix[mode, :, 0] = stays * np.eye(CELLS)
+        matrix[mode, :, 1:] = ((1 - stays) * moves / moves.sum(axis=1, keepdims=True) / (MODES - 1))[:, None]
+    after, before = np.einsum("ac,acnd->nd", belief.probability, matrix), np.einsum("acnd,nd->ac", matrix, message)
+    advance_gap(lattice, belief, gap, scratch())
+    retreat_gap(lattice, message, gap, scratch())
+    np.testing.assert_allclose(belief.probability, after, rtol=1e-4)
+    np.testing.assert_allclose(message, before, rtol=1e-4)
+
+
+def test_the_vector_exponential_and_logarithm_match_numpy():
+    both = numba.njit(lambda values: [(exp32(x), log32(np.exp(x))) for x in values])
+    x = np.linspace(-79, 79, 4001, dtype=np.float32)
+    exponential, logarithm = np.array(both(x)).T
+    np.testing.assert_allclose(exponential, np.exp(x), rtol=3e-5)
+    np.testing.assert_allclose(logarithm, x, atol=5e-5)

@@ -30,9 +30,7 @@ class Constants(NamedTuple):
     surveyed_shadowing_spacings: float = 1.0  # fitted: a survey takes out the part that changes slowly
     shadowing_freedom: float = 8.0  # fitted: of its Student's t
     weakness_db: float = 25.0  # fitted: a link this much weaker than the strongest has e times the variance
-    passing_s: float = 1e9
     blocking_share: float = 0.02  # physical: of readings at rest, at which a link steps as someone blocks it
-    surveyed_gain: float = 2.0
     fading_db: float = 5.6  # physical: Rayleigh fading; at rest, what is not seen as noise is frozen
     drift_db2_per_s: float = 0.015  # fitted: of a link at rest, as doors and people move
     # Errors of one reading

@@ -180,10 +180,7 @@ def _predict(
         moving, speed_mps = moving + share, speed_mps + share * motion.speed_mps[mode]
     settled = min(max(1 - stays * was_still / max(still, 1e-30), 0.0), 1.0)
     woken = min((1 - stays) * was_still / max(moving, 1e-30), 1.0)
-    kept = np.exp(
-        -speed_mps / max(moving, 1e-30) * elapsed_s / window.maps.shadowing_m
-        - elapsed_s / window.maps.shadowing_s
-    )
+    kept = np.exp(-speed_mps / max(moving, 1e-30) * elapsed_s / window.maps.shadowing_m)
     for row, anchor in enumerate(window.maps.anchors):
         lasting_db2 = usual_lasting_db2(window.maps, radio, row, work.weight) if belief.in_use[row] else 1.0
         mix(banks, anchor, lasting_db2, settled, woken)

@@ -45,7 +45,6 @@ class Maps(NamedTuple):
     base_dbm: float
     steepness: Floats  # (anchors, cells): the square of the map's gradient, in dB a metre
     shadowing_m: float  # shadowing is forgotten over this way
-    shadowing_s: float  # and over this time
     place_m: float  # see `Constants.place_spacings`
 
 

@@ -65,7 +65,6 @@ def window_at(model: SignalModel, corner: Corner) -> Window:
         model.base_dbm,
         steepness.reshape(map_db.shape),
         (constants.surveyed_shadowing_spacings if model.calibrated else constants.shadowing_spacings) * cells.spacing_m,
-        constants.passing_s * model.motion.pace if model.calibrated else np.inf,
         constants.place_spacings * cells.spacing_m,
     )
     x_m, y_m = np.ascontiguousarray((cells.position_m[own] - model.centre_m).T, np.float32)
