@@ -6,10 +6,10 @@ from numba import njit
 
 from radiotrack.filters import adjoint, wide
 from radiotrack.filters.mixing import mix_modes
-from radiotrack.filters.simd import LANES, aligned_zeros
+from radiotrack.filters.simd import VECTOR_WIDTH, aligned_zeros
 
-SIZE = 3 * LANES
-KEPT = np.arange(SIZE)[:, None] // LANES <= np.arange(SIZE) // LANES
+SIZE = 3 * VECTOR_WIDTH
+KEPT = np.arange(SIZE)[:, None] // VECTOR_WIDTH <= np.arange(SIZE) // VECTOR_WIDTH
 SLOPES = [
     ((0.6, -0.8, 0.1, 6, 1.0, 0.0), 18, 8),
     ((1.0, 0.0, 0.0, 4, 0.0, 1.0), 6, -1),
@@ -21,8 +21,8 @@ def compiled(piece):
     return njit(lambda *arguments: piece(*arguments))
 
 
-project, correct, scale_pair, drift, mix_three, undo_update = map(
-    compiled, (wide.project, wide.correct, wide.scale_pair, wide.drift, wide.mix_three, adjoint.undo_update)
+project, correct, scale_pair, propagate, mix_three, undo_update = map(
+    compiled, (wide.project, wide.correct, wide.scale_pair, wide.propagate, wide.mix_three, adjoint.undo_update)
 )
 
 
@@ -37,8 +37,8 @@ def stored(covariance):
     return np.where(KEPT, covariance, np.nan)
 
 
-def dense(slope):
-    (gx, gy, gz, first, *weights), added, subtracted = slope
+def dense(jacobian):
+    (gx, gy, gz, first, *weights), added, subtracted = jacobian
     row = np.zeros(SIZE)
     row[:3], row[first : first + 2] = (gx, gy, gz), weights
     for pair, sign in ((added, 1), (subtracted, -1)):
@@ -52,16 +52,16 @@ def transition(axes, reach, keep):
     return matrix
 
 
-@pytest.mark.parametrize("slope", SLOPES)
-def test_an_update_is_kalmans(slope):
-    (mean, covariance), row, cross = gaussian(), dense(slope), np.empty(SIZE)
+@pytest.mark.parametrize("jacobian", SLOPES)
+def test_an_update_is_kalmans(jacobian):
+    (mean, covariance), row, cross = gaussian(), dense(jacobian), np.empty(SIZE)
     own_mean, own = mean.copy(), stored(covariance)
-    total = project(own, slope, cross) + 2.0
+    total = project(own, jacobian, cross) + 2.0
     correct(own_mean, own, cross, 0.7 / total, 1 / total)
     gain = covariance @ row / (row @ covariance @ row + 2.0)
     np.testing.assert_allclose(own_mean, mean + 0.7 * gain)
     np.testing.assert_allclose(own, stored(covariance - np.outer(gain, row) @ covariance), atol=1e-12)
-    assert np.array_equal(own[:LANES, :LANES], own[:LANES, :LANES].T)
+    assert np.array_equal(own[:VECTOR_WIDTH, :VECTOR_WIDTH], own[:VECTOR_WIDTH, :VECTOR_WIDTH].T)
 
 
 @pytest.mark.parametrize("whole", [False, True])
@@ -69,7 +69,7 @@ def test_an_update_is_kalmans(slope):
 def test_predictions_are_products_with_the_transition(axes, whole):
     (mean, covariance), keep = gaussian(), (lambda matrix: matrix.copy()) if whole else stored
     own_mean, own, step = mean.copy(), keep(covariance), transition(axes, 0.4, 0.9)
-    drift(own_mean, own, axes, 0.4, 0.9, whole)
+    propagate(own_mean, own, axes, 0.4, 0.9, whole)
     scale_pair(own_mean, own, 10, 0.5, 0.25, whole)
     step[10, 10], step[11, 11] = 0.5, 0.25
     step = step.T if whole else step
@@ -90,16 +90,16 @@ def test_three_modes_mix_as_any_number_do():
 def test_the_adjoint_smoother_matches_conditioning_on_all_readings_at_once():
     slopes, step = SLOPES * 2, transition(2, 0.5, 0.9)
     values, mean, covariance, tape = np.random.default_rng(0).normal(size=6), np.zeros(SIZE), np.eye(SIZE), []
-    for slope, value in zip(slopes, values, strict=True):
-        cross = covariance @ dense(slope)
-        information = 1 / (dense(slope) @ cross + 0.3)
-        tape.append((slope, cross, (value - dense(slope) @ mean) * information, information))
+    for jacobian, value in zip(slopes, values, strict=True):
+        cross = covariance @ dense(jacobian)
+        information = 1 / (dense(jacobian) @ cross + 0.3)
+        tape.append((jacobian, cross, (value - dense(jacobian) @ mean) * information, information))
         mean, covariance = mean + cross * tape[-1][2], covariance - np.outer(cross, cross) * information
         mean, covariance = step @ mean, step @ covariance @ step.T + np.eye(SIZE)
-    pull, stiffness = np.zeros(SIZE), np.zeros((SIZE, SIZE))
+    pull, curvature = np.zeros(SIZE), np.zeros((SIZE, SIZE))
     for update in reversed(tape):
-        drift(pull, stiffness, 2, 0.5, 0.9, True)
-        undo_update(pull, stiffness, *update, np.zeros((2, SIZE)))
+        propagate(pull, curvature, 2, 0.5, 0.9, True)
+        undo_update(pull, curvature, *update, np.zeros((2, SIZE)))
 
     # Each reading as a function of the first state and of every step's unit noise.
     design = np.zeros((6, 6, SIZE))
@@ -108,8 +108,8 @@ def test_the_adjoint_smoother_matches_conditioning_on_all_readings_at_once():
     design = design.reshape(6, -1)
     exact = np.linalg.inv(np.eye(6 * SIZE) + design.T @ design / 0.3)
     np.testing.assert_allclose(pull, (exact @ design.T @ values / 0.3)[:SIZE], atol=1e-12)
-    np.testing.assert_allclose(np.eye(SIZE) - stiffness, exact[:SIZE, :SIZE], atol=1e-12)
+    np.testing.assert_allclose(np.eye(SIZE) - curvature, exact[:SIZE, :SIZE], atol=1e-12)
 
 
 def test_aligned_arrays_start_on_a_cache_line():
-    assert {aligned_zeros((rows, LANES)).ctypes.data % 64 for rows in range(1, 20)} == {0}
+    assert {aligned_zeros((rows, VECTOR_WIDTH)).ctypes.data % 64 for rows in range(1, 20)} == {0}

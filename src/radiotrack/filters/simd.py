@@ -1,7 +1,7 @@
 """Eight doubles as one value in a kernel, which LLVM maps to whatever vector instructions the processor has.
 
 Left to itself, the compiler spends more on checks and remainders than on arithmetic in a row of 16 to 40 numbers.
-Lanes add, subtract and multiply with each other and with floats. Arrays must be C-contiguous doubles.
+Vectors add, subtract and multiply with each other and with floats. Arrays must be C-contiguous doubles.
 """
 
 import math
@@ -17,19 +17,19 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from radiotrack.arrays import Floats
 
-LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+VECTOR_WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), VECTOR_WIDTH)
 
 
-def whole_lanes(count: int) -> int:
-    return -(-count // LANES) * LANES
+def padded_size(count: int) -> int:
+    return -(-count // VECTOR_WIDTH) * VECTOR_WIDTH
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Floats:
-    """Zeros whose lanes never straddle two cache lines, which would halve the speed."""
+    """Zeros whose vectors never straddle two cache lines, which would halve the speed."""
     size = math.prod(shape)
-    memory = np.zeros(size + LANES)
-    first = -memory.__array_interface__["data"][0] // 8 % LANES
+    memory = np.zeros(size + VECTOR_WIDTH)
+    first = -memory.__array_interface__["data"][0] // 8 % VECTOR_WIDTH
     return memory[first : first + size].reshape(shape)
 
 
@@ -39,60 +39,60 @@ def aligned_copy(array: Floats) -> Floats:
     return copy
 
 
-class LanesType(types.Type):
+class VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__("Lanes")
+        super().__init__("Vector")
 
 
-_LANES = LanesType()
+_VECTOR_TYPE = VectorType()
 
 
-@register_model(LanesType)
-class _LanesModel(models.PrimitiveModel):
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The lanes that start at an index, which is a number or a tuple."""
+    """The vector that starts at an index, which is a number or a tuple."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8, typ=_VECTOR)
 
-    return (_LANES(array, index), generate) if _is_plain(array) else None
+    return (_VECTOR_TYPE(array, index), generate) if _is_plain(array) else None
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=8)
         return context.get_dummy_value()
 
-    return (types.none(array, index, _LANES), generate) if _is_plain(array) else None
+    return (types.none(array, index, _VECTOR_TYPE), generate) if _is_plain(array) else None
 
 
 @intrinsic
-def spread(_: Any, value: Any) -> Any:
-    """One value in every lane."""
-    return _LANES(types.float64), lambda context, builder, signature, values: _spread(builder, values[0])
+def broadcast(_: Any, value: Any) -> Any:
+    """One value in every element."""
+    return _VECTOR_TYPE(types.float64), lambda context, builder, signature, values: _broadcast(builder, values[0])
 
 
 @intrinsic
-def with_lane(_: Any, lanes: Any, lane: Any, value: Any) -> Any:
-    """A copy with another value in one lane. A lane past the last changes nothing."""
+def with_element(_: Any, vector: Any, index: Any, value: Any) -> Any:
+    """A copy with another value in one element. An index past the last changes nothing."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        numbers = ir.Constant(ir.VectorType(ir.IntType(64), LANES), list(range(LANES)))
-        chosen = builder.icmp_signed("==", numbers, _spread(builder, values[1]))
-        return builder.select(chosen, _spread(builder, values[2]), values[0])
+        numbers = ir.Constant(ir.VectorType(ir.IntType(64), VECTOR_WIDTH), list(range(VECTOR_WIDTH)))
+        chosen = builder.icmp_signed("==", numbers, _broadcast(builder, values[1]))
+        return builder.select(chosen, _broadcast(builder, values[2]), values[0])
 
-    return _LANES(_LANES, types.int64, types.float64), generate
+    return _VECTOR_TYPE(_VECTOR_TYPE, types.int64, types.float64), generate
 
 
 @intrinsic
-def swap_groups(_: Any, lanes: Any, size: Any) -> Any:
-    """A copy in which the first two groups of 2 or 3 lanes have changed places."""
+def swap_groups(_: Any, vector: Any, size: Any) -> Any:
+    """A copy in which the first two groups of 2 or 3 elements have changed places."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs, triples = (
@@ -100,22 +100,22 @@ def swap_groups(_: Any, lanes: Any, size: Any) -> Any:
         )
         return builder.select(builder.icmp_signed("==", values[1], values[1].type(2)), pairs, triples)
 
-    return _LANES(_LANES, types.int64), generate
+    return _VECTOR_TYPE(_VECTOR_TYPE, types.int64), generate
 
 
 @intrinsic
-def add_lanes(_: Any, lanes: Any) -> Any:
+def horizontal_sum(_: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total = values[0]
         for apart in (4, 2, 1):
-            total = builder.fadd(total, _pick(builder, total, [lane ^ apart for lane in range(LANES)]))
+            total = builder.fadd(total, _pick(builder, total, [k ^ apart for k in range(VECTOR_WIDTH)]))
         return builder.extract_element(total, ir.IntType(32)(0))
 
-    return types.float64(_LANES), generate
+    return types.float64(_VECTOR_TYPE), generate
 
 
 def _pick(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), LANES), order))
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), VECTOR_WIDTH), order))
 
 
 def _is_plain(array: Any) -> bool:
@@ -133,7 +133,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     for axis, part in enumerate(index):
         length = builder.extract_value(array.shape, axis)
         if numba.config.BOUNDSCHECK:
-            last = builder.add(part, part.type(LANES - 1)) if axis == kind.ndim - 1 else part
+            last = builder.add(part, part.type(VECTOR_WIDTH - 1)) if axis == kind.ndim - 1 else part
             outside = builder.or_(*(builder.icmp_unsigned(">=", each, length) for each in (part, last)))
             with builder.if_then(outside, likely=False):
                 context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
@@ -141,20 +141,20 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(builder.gep(array.data, [flat]), _VECTOR.as_pointer())
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
-    empty = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
-    return _pick(builder, builder.insert_element(empty, value, ir.IntType(32)(0)), [0] * LANES)
+    empty = ir.Constant(ir.VectorType(value.type, VECTOR_WIDTH), ir.Undefined)
+    return _pick(builder, builder.insert_element(empty, value, ir.IntType(32)(0)), [0] * VECTOR_WIDTH)
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
-    pairs = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
-    type_callable(operation)(lambda _: lambda left, right: _LANES if (left, right) in pairs else None)
+    pairs = [(_VECTOR_TYPE, _VECTOR_TYPE), (_VECTOR_TYPE, types.float64), (types.float64, _VECTOR_TYPE)]
+    type_callable(operation)(lambda _: lambda left, right: _VECTOR_TYPE if (left, right) in pairs else None)
     for left, right in pairs:
-        lower_builtin(operation, left if left != _LANES else LanesType, right if right != _LANES else LanesType)(
+        lower_builtin(operation, left if left != _VECTOR_TYPE else VectorType, right if right != _VECTOR_TYPE else VectorType)(
             lambda context, builder, signature, values: getattr(builder, instruction)(
-                _spread(builder, values[0]), _spread(builder, values[1])
+                _broadcast(builder, values[0]), _broadcast(builder, values[1])
             )
         )
 

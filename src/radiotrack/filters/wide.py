@@ -1,79 +1,79 @@
-"""Kalman steps for a large state that is padded with zeros to whole lanes.
+"""Kalman steps for a large state that is padded with zeros to whole vectors.
 
-Of a covariance, only the blocks of LANES x LANES on and above the diagonal are kept up, so only its first LANES rows
+Of a covariance, only the blocks of VECTOR_WIDTH x VECTOR_WIDTH on and above the diagonal are kept up, so only its first VECTOR_WIDTH rows
 are whole. The blocks on the diagonal stay exactly symmetric.
 """
 
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_subkernel, subkernel
 from radiotrack.filters.mixing import predict_modes
-from radiotrack.filters.simd import LANES, add_lanes, load, spread, store, swap_groups, with_lane
+from radiotrack.filters.simd import VECTOR_WIDTH, horizontal_sum, load, broadcast, store, swap_groups, with_element
 
-# A sparse Jacobian: the gradient in x, y and z; a state in the first lanes, its weight and the next one's; and the
-# first states of a pair that is added and of a pair that is subtracted, or -1.
-Slope = tuple[tuple[float, float, float, int, float, float], int, int]
+Pair = tuple[int, float, float]  # the first of two neighbouring states, which is even or -1 for none, and their weights
+Jacobian = tuple[tuple[float, float, float], Pair, Pair, Pair]  # sparse: the weights of states 0 to 2, and three pairs
 
 
 @inline_subkernel
 def block_of(state: int) -> int:
-    """The first state of the lanes that hold this one."""
-    return state & -LANES
+    """The first state of the vector that holds this one."""
+    return state & -VECTOR_WIDTH
 
 
 @inline_subkernel
-def project(covariance: Floats, slope: Slope, cross: Floats) -> float:
+def project(covariance: Floats, jacobian: Jacobian, cross: Floats) -> float:
     """Fill `cross` with P h' and return h P h'."""
-    (gx, gy, gz, first, with_first, with_next), added, subtracted = slope
-    for j in range(0, len(cross), LANES):
-        place = gx * load(covariance, (0, j)) + gy * load(covariance, (1, j)) + gz * load(covariance, (2, j))
-        store(
-            cross, j, place + (with_first * load(covariance, (first, j)) + with_next * load(covariance, (first + 1, j)))
-        )
-    if added >= 0:
-        _add_pair(covariance, added, 1.0, cross)
-    if subtracted >= 0:
-        _add_pair(covariance, subtracted, -1.0, cross)
-    return max(gx * cross[0] + gy * cross[1] + gz * cross[2] + offsets_of(slope, cross), 0.0)
+    (gx, gy, gz), first, second, third = jacobian
+    for j in range(0, len(cross), VECTOR_WIDTH):
+        store(cross, j, gx * load(covariance, (0, j)) + gy * load(covariance, (1, j)) + gz * load(covariance, (2, j)))
+    add_pair(covariance, first, cross)
+    add_pair(covariance, second, cross)
+    add_pair(covariance, third, cross)
+    return max(gx * cross[0] + gy * cross[1] + gz * cross[2] + weigh_pairs(jacobian, cross), 0.0)
 
 
 @inline_subkernel
-def offsets_of(slope: Slope, state: Floats) -> float:
-    """h x, without the position's part."""
-    (_, _, _, first, with_first, with_next), added, subtracted = slope
-    total = with_first * state[first] + with_next * state[first + 1]
-    if added >= 0:
-        total += state[added] + state[added + 1]
-    if subtracted >= 0:
-        total -= state[subtracted] + state[subtracted + 1]
-    return float(total)
+def weigh_pairs(jacobian: Jacobian, state: Floats) -> float:
+    """h x, without the first three states' part."""
+    return _weigh_pair(jacobian[1], state) + _weigh_pair(jacobian[2], state) + _weigh_pair(jacobian[3], state)
 
 
 @inline_subkernel
-def _add_pair(covariance: Floats, first: int, sign: float, cross: Floats) -> None:
+def _weigh_pair(pair: Pair, state: Floats) -> float:
+    first, weight, next_weight = pair
+    return float(weight * state[first] + next_weight * state[first + 1]) if first >= 0 else 0.0
+
+
+@inline_subkernel
+def add_pair(covariance: Floats, pair: Pair, cross: Floats) -> None:
+    """Add a pair's two weighted columns of the covariance to `cross`."""
+    first, weight, next_weight = pair
+    if first < 0:
+        return
     for i in range(block_of(first)):
-        cross[i] += sign * (covariance[i, first] + covariance[i, first + 1])
-    for j in range(block_of(first), len(cross), LANES):
-        store(cross, j, load(cross, j) + sign * (load(covariance, (first, j)) + load(covariance, (first + 1, j))))
+        cross[i] += weight * covariance[i, first] + next_weight * covariance[i, first + 1]
+    for j in range(block_of(first), len(cross), VECTOR_WIDTH):
+        rows = weight * load(covariance, (first, j)) + next_weight * load(covariance, (first + 1, j))
+        store(cross, j, load(cross, j) + rows)
 
 
 @inline_subkernel
 def correct(mean: Floats, covariance: Floats, cross: Floats, score: float, information: float) -> None:
     """As `kalman.correct`."""
-    for j in range(0, len(mean), LANES):
+    for j in range(0, len(mean), VECTOR_WIDTH):
         part = load(cross, j)
         store(mean, j, load(mean, j) + part * score)
         scaled = part * information
         for i in range(j):
             store(covariance, (i, j), load(covariance, (i, j)) - cross[i] * scaled)
-        for i in range(j, j + LANES):
+        for i in range(j, j + VECTOR_WIDTH):
             store(covariance, (i, j), load(covariance, (i, j)) - cross[i] * part * information)
 
 
 @inline_subkernel
 def multiply(symmetric: Floats, vector: Floats, product: Floats) -> None:
     """For a matrix that is whole."""
-    for j in range(0, len(vector), LANES):
-        even = odd = spread(0.0)
+    for j in range(0, len(vector), VECTOR_WIDTH):
+        even = odd = broadcast(0.0)
         for i in range(0, len(vector), 2):
             even = even + vector[i] * load(symmetric, (i, j))
             odd = odd + vector[i + 1] * load(symmetric, (i + 1, j))
@@ -82,43 +82,43 @@ def multiply(symmetric: Floats, vector: Floats, product: Floats) -> None:
 
 @inline_subkernel
 def inner(one: Floats, other: Floats) -> float:
-    products = spread(0.0)
-    for j in range(0, len(one), LANES):
+    products = broadcast(0.0)
+    for j in range(0, len(one), VECTOR_WIDTH):
         products = products + load(one, j) * load(other, j)
-    return float(add_lanes(products))
+    return float(horizontal_sum(products))
 
 
 @inline_subkernel
 def scale_pair(vector: Floats, matrix: Floats, first: int, keep: float, keep_next: float, whole: bool) -> None:
     """Multiply two neighbouring states, of which the first is even, and their rows and columns."""
     block = block_of(first)
-    factors = with_lane(with_lane(spread(1.0), first - block, keep), first - block + 1, keep_next)
+    factors = with_element(with_element(broadcast(1.0), first - block, keep), first - block + 1, keep_next)
     store(vector, block, load(vector, block) * factors)
-    for j in range(0 if whole else block, len(vector), LANES):
+    for j in range(0 if whole else block, len(vector), VECTOR_WIDTH):
         store(matrix, (first, j), load(matrix, (first, j)) * keep)
         store(matrix, (first + 1, j), load(matrix, (first + 1, j)) * keep_next)
-    for i in range(len(vector) if whole else block + LANES):
+    for i in range(len(vector) if whole else block + VECTOR_WIDTH):
         store(matrix, (i, block), load(matrix, (i, block)) * factors)
     matrix[first + 1, first] = matrix[first, first + 1]
 
 
 @inline_subkernel
-def drift(vector: Floats, matrix: Floats, axes: int, reach: float, keep: float, adjoint: bool) -> None:
+def propagate(vector: Floats, matrix: Floats, axes: int, reach: float, keep: float, adjoint: bool) -> None:
     """x = F x and P = F P F', where F adds `reach` of each velocity to its position and keeps `keep` of it.
 
     The `adjoint` applies F' to a matrix that is whole.
     """
-    factors, gains = spread(1.0), spread(0.0)
+    factors, gains = broadcast(1.0), broadcast(0.0)
     for p in range(axes):
         v = p + axes
-        factors, gains = with_lane(factors, v, keep), with_lane(gains, v if adjoint else p, reach)
-        for j in range(0, len(vector), LANES):
+        factors, gains = with_element(factors, v, keep), with_element(gains, v if adjoint else p, reach)
+        for j in range(0, len(vector), VECTOR_WIDTH):
             position, velocity = load(matrix, (p, j)), load(matrix, (v, j))
             store(matrix, (p, j), position if adjoint else position + reach * velocity)
             store(matrix, (v, j), keep * velocity + reach * position if adjoint else keep * velocity)
     head = load(vector, 0)
     store(vector, 0, factors * head + gains * swap_groups(head, axes))
-    for i in range(len(vector) if adjoint else LANES):
+    for i in range(len(vector) if adjoint else VECTOR_WIDTH):
         head = load(matrix, (i, 0))
         store(matrix, (i, 0), factors * head + gains * swap_groups(head, axes))
     for i in range(2 * axes):
@@ -134,12 +134,12 @@ def mix_three(stay: Floats, probabilities: Floats, means: Floats, covariances: F
     w0, w1, w2 = w0 / (2 * arriving), w1 / (2 * arriving), w2 / (2 * arriving)
     predict_modes(stay, probabilities)
     pooled = arriving / probabilities[0], arriving / probabilities[1], arriving / probabilities[2]
-    for j in range(0, means.shape[1], LANES):
+    for j in range(0, means.shape[1], VECTOR_WIDTH):
         middle = w0 * load(means, (0, j)) + w1 * load(means, (1, j)) + w2 * load(means, (2, j))
         for mode in range(3):
             store(apart, (mode, j), load(means, (mode, j)) - middle)
             store(means, (mode, j), load(means, (mode, j)) - pooled[mode] * load(apart, (mode, j)))
-        for i in range(j + LANES):
+        for i in range(j + VECTOR_WIDTH):
             own = load(covariances, (0, i, j)), load(covariances, (1, i, j)), load(covariances, (2, i, j))
             far = (
                 apart[0, i] * load(apart, (0, j)),

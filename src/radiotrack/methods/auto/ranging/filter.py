@@ -7,118 +7,121 @@ import numpy as np
 from radiotrack.arrays import Floats, Ints
 from radiotrack.compiled import inline_subkernel, kernel, plain_int, subkernel
 from radiotrack.estimators.multilateration import rank
-from radiotrack.filters.wide import correct
-from radiotrack.measurements.observations import LARGEST_GROUP, POSITION, Record, Records, group_end, linearise
-from radiotrack.methods.auto.ranging.doubt import admit_doubt, note_blindness
-from radiotrack.methods.auto.ranging.manoeuvres import USUAL, coast_modes, interact
-from radiotrack.methods.auto.ranging.seats import restart_clock
-from radiotrack.methods.auto.ranging.update import take
-
-ALARM = 0.3  # a review is called when the share of misfits rises this far above its usual level
-STRAY_M = 0.3  # bounds are no more exact than this
-# Long readings push a track outwards, so without bounds it is drawn back to the anchors as far as paths are blocked.
-HOMING_PER_S, HOMING_WIDTHS = 3.0, 3.0
+from radiotrack.measurements.observations import LARGEST_GROUP, Record, Records, group_end, linearise
+from radiotrack.methods.auto.ranging import constants
+from radiotrack.methods.auto.ranging.learning import begin_kind
+from radiotrack.methods.auto.ranging.motion import MODES, USUAL, coast_modes, confine, interact
+from radiotrack.methods.auto.ranging.priors import adopt_priors, estimate_priors, note_travel
+from radiotrack.methods.auto.ranging.radius import WORK_ROWS, estimate_added, widened
+from radiotrack.methods.auto.ranging.slots import kind_slot, restart_clock, state_of
+from radiotrack.methods.auto.ranging.update import update
+from radiotrack.methods.base.gaussian import TIME, VX, VY, XX, XY, YY, X, Y, Z
 
 
 @kernel
-def follow(
+def run_filter(
     seen: Records,
+    held_s: Floats,
     statuses: Records,
     kinds: Records,
-    seats: Records,
+    slots: Records,
     links: Floats,
     probabilities: Floats,
     means: Floats,
     covariances: Floats,
     notes: Records,
     table: Floats,
-) -> tuple[int, int, bool]:
-    """Filter until the observations end or a review is due. Returns how many were taken, rows written, and which.
+) -> tuple[int, int, int, bool]:
+    """Filter until the observations end or a check is due. The times in `held_s` have none, but get a row too.
 
+    Returns how many observations and held times were taken, how many rows were written, and whether a check is due.
     `notes` has one entry for each observation, or just one, for the last.
     """
-    status, n = statuses[0], means.shape[1]
-    spare, misses = np.zeros((4, n)), np.zeros((2, LARGEST_GROUP))
-    order = np.zeros(LARGEST_GROUP, np.int64)
-    first = rows = noted = plain_int(0)
+    status = statuses[0]
+    spare, misses = np.zeros((MODES + 1, means.shape[1])), np.zeros((2, LARGEST_GROUP))
+    order, work = np.zeros(LARGEST_GROUP, np.int64), np.zeros((WORK_ROWS, len(slots)))
+    first = held = rows = noted = plain_int(0)
     step_s = 0.0
-    while first < len(seen):
-        time_s, kind = seen[first].time_s, kinds[seen[first].kind]
+    while first < len(seen) or held < len(held_s):
+        is_held = held < len(held_s) and (first == len(seen) or held_s[held] < seen[first].time_s)
+        time_s = held_s[held] if is_held else seen[first].time_s
         if time_s > status.time_s:
             step_s = time_s - status.time_s
             interact(status, probabilities, means, covariances, step_s, spare)
             coast_modes(status, means, covariances, time_s)
-        end, clock_m, clock_m2, order[0] = group_end(seen, first), 0.0, 0.0, 0
+        if is_held:
+            _write_row(status, probabilities, means, covariances, table[rows])
+            held, rows = held + 1, rows + 1
+            continue
+        number, kind = plain_int(seen[first].kind), kinds[seen[first].kind]
+        if kind.variance == 0:
+            stated = math.sqrt(seen[first].variance)
+            begin_kind(kind, max(stated, constants.LEAST_NOISE) if stated > 0 else kind.first_noise)
+        common = state_of(status, kind_slot(status, kinds, number, slots, means, covariances))
+        end, clock, clock_variance, order[0] = group_end(seen, first), 0.0, 0.0, 0
         if seen[first].clock >= 0:
-            clock_m, clock_m2 = _open_clock(seen[first:end], status, kind, links, means, covariances, misses, order)
+            clock, clock_variance = _first_clock(seen[first:end], status, kind, links, means, covariances, misses, order)
+            for mode in range(len(means)):
+                restart_clock(means[mode], covariances[mode], common, clock_variance)
         for member in range(end - first):
             k = first + order[member]
             note = notes[min(k, len(notes) - 1)]
-            note.clock_m, note.clock_m2 = clock_m, clock_m2
-            take(seen[k], note, status, kind, seats, links, probabilities, means, covariances, spare)
-        status.unreviewed += end - first
-        first = end
+            note.clock, note.clock_variance = clock, clock_variance
+            update(seen[k], note, status, kind, common, slots, links, probabilities, means, covariances, spare)
+        status.unchecked, status.unrevised, first = status.unchecked + end - first, status.unrevised + end - first, end
         if end < len(seen) and seen[end].time_s == time_s:
             continue
-        homing = min(HOMING_PER_S * kind.blocked * step_s, 0.5) if seen[end - 1].kind != POSITION else 0.0
-        seen[end - 1].fit -= _confine(status, kind.variance_m2, homing, probabilities, means, covariances, spare[0])
-        _summarise(status, probabilities, means, covariances, table, rows)
-        note = notes[min(end, len(notes)) - 1]
-        note.x_m, note.y_m, note.z_m = table[rows, 1], table[rows, 2], table[rows, 3]
-        note_blindness(status, seats, links, note)
-        admit_doubt(note, table, rows)
-        for k in range(noted, min(end, len(notes)) - 1):
-            notes[k].x_m, notes[k].y_m, notes[k].z_m = note.x_m, note.y_m, note.z_m
-            notes[k].blind_m, notes[k].blind_x_m, notes[k].blind_y_m = note.blind_m, note.blind_x_m, note.blind_y_m
+        seen[end - 1].fit -= confine(status, kind, step_s, probabilities, means, covariances, spare[0])
+        if status.unrevised >= constants.LINKS_PER_KIND or time_s - status.revised_s > constants.PATIENCE_S / 2:
+            note_travel(status, kinds, slots, means, covariances)
+            estimate_priors(status, kinds, slots, means[USUAL], covariances[USUAL])
+            adopt_priors(status, kinds, slots, links, means, covariances, spare[0])
+            estimate_added(status, kinds, slots, links, means[USUAL], work)
+        row = table[rows]
+        _write_row(status, probabilities, means, covariances, row)
+        for note in notes[noted:end]:
+            note.x_m, note.y_m, note.z_m = row[X], row[Y], row[Z]
+            note.added_xx_m2, note.added_xy_m2, note.added_yy_m2 = (
+                status.added_xx_m2,
+                status.added_xy_m2,
+                status.added_yy_m2,
+            )
         rows, noted = rows + 1, end
-        alarmed = status.recent_misfit > status.usual_misfit + ALARM
-        if status.unreviewed >= (status.alarm_after if alarmed else status.review_after):
-            return first, rows, True
-    return first, rows, False
+        alarmed = status.recent_misfit > status.usual_misfit + constants.ALARM
+        if status.unchecked >= (status.alarm_after if alarmed else status.check_after):
+            return first, held, rows, True
+    return first, held, rows, False
 
 
 @kernel
-def foresee(
-    statuses: Records,
-    probabilities: Floats,
-    means: Floats,
-    covariances: Floats,
-    notes: Records,
-    time_s: float,
-    table: Floats,
+def predict_row(
+    statuses: Records, probabilities: Floats, means: Floats, covariances: Floats, time_s: float, row: Floats
 ) -> None:
-    """Coast to a time, in place, and write its row with the doubt of the last note."""
+    """Coast to a time, in place, and write its row."""
     coast_modes(statuses[0], means, covariances, time_s)
-    _summarise(statuses[0], probabilities, means, covariances, table, len(table) - 1)
-    admit_doubt(notes[0], table, len(table) - 1)
+    _write_row(statuses[0], probabilities, means, covariances, row)
 
 
 @inline_subkernel
-def _summarise(
-    status: Record, probabilities: Floats, means: Floats, covariances: Floats, table: Floats, row: int
-) -> None:
+def _write_row(status: Record, probabilities: Floats, means: Floats, covariances: Floats, row: Floats) -> None:
     """Write the modes' mixture as a row of a `row_table`."""
-    x = y = z = vx = vy = xx = xy = yy = 0.0
+    x = y = z = vx = vy = 0.0
     for mode in range(len(means)):
         p = probabilities[mode]
         x, y, z = x + p * means[mode, 0], y + p * means[mode, 1], z + p * means[mode, 2]
         vx, vy = vx + p * means[mode, status.axes], vy + p * means[mode, status.axes + 1]
+    xx, xy, yy = status.other_x_m**2, status.other_x_m * status.other_y_m, status.other_y_m**2
     for mode in range(len(means)):
         p, dx, dy = probabilities[mode], means[mode, 0] - x, means[mode, 1] - y
         xx += p * (covariances[mode, 0, 0] + dx * dx)
         xy += p * (covariances[mode, 0, 1] + dx * dy)
         yy += p * (covariances[mode, 1, 1] + dy * dy)
-    table[row, 0], table[row, 1], table[row, 2], table[row, 3] = (
-        status.time_s,
-        x,
-        y,
-        z if status.axes == 3 else status.z_m,
-    )
-    table[row, 4], table[row, 5], table[row, 6], table[row, 7], table[row, 8] = vx, vy, xx, xy, yy
+    row[TIME], row[X], row[Y], row[Z], row[VX], row[VY] = status.time_s, x, y, z if status.axes == 3 else status.z_m, vx, vy
+    row[XX], row[XY], row[YY] = widened(status, xx, xy, yy)
 
 
 @subkernel
-def _open_clock(
+def _first_clock(
     group: Records,
     status: Record,
     kind: Record,
@@ -128,46 +131,14 @@ def _open_clock(
     misses: Floats,
     order: Ints,
 ) -> tuple[float, float]:
-    """Start a vague clock at the group's median miss, and order the group so that its soundest members set it."""
+    """A vague clock at the group's median residual. Orders the group so that its soundest members set it."""
     count, z = len(group), means[USUAL, 2] if status.axes == 3 else status.z_m
     for k in range(count):
-        misses[0, k] = group[k].value_m - linearise(group[k], links, means[USUAL, 0], means[USUAL, 1], z)[0]
+        misses[0, k] = group[k].value - linearise(group[k], links, means[USUAL, 0], means[USUAL, 1], z)[0]
     rank(misses[0], count, order)
-    clock_m = misses[0, order[(count - 1) // 2]]
+    clock = misses[0, order[(count - 1) // 2]]
     for k in range(count):
-        misses[1, k] = abs(misses[0, k] - clock_m)
+        misses[1, k] = abs(misses[0, k] - clock)
     rank(misses[1], count, order)
-    doubt_m2 = kind.variance_m2 + covariances[USUAL, 0, 0] + covariances[USUAL, 1, 1]
-    clock_m2 = 100 * (doubt_m2 + misses[1, order[count // 2]] ** 2)
-    for mode in range(len(means)):
-        restart_clock(means[mode], covariances[mode], status.axes, clock_m2)
-    return clock_m, clock_m2
-
-
-@inline_subkernel
-def _confine(
-    status: Record,
-    noise_m2: float,
-    homing: float,
-    probabilities: Floats,
-    means: Floats,
-    covariances: Floats,
-    cross: Floats,
-) -> float:
-    """Draw modes back towards the box, along their own doubt, and return the log-likelihood that this costs."""
-    cost, weight = 0.0, 1.0 if status.bounded else homing
-    for mode in range(len(means)):
-        for axis in range(2):
-            low, high = (status.x0_m, status.x1_m) if axis == 0 else (status.y0_m, status.y1_m)
-            back_m = min(max(means[mode, axis], low), high) - means[mode, axis]
-            if back_m == 0:
-                continue
-            variance_m2 = covariances[mode, axis, axis] + (
-                STRAY_M**2 if status.bounded else HOMING_WIDTHS**2 * noise_m2
-            )
-            score = back_m / variance_m2 if status.bounded else 2 * homing * back_m / (variance_m2 + back_m * back_m)
-            for i in range(len(cross)):
-                cross[i] = covariances[mode, axis, i]
-            correct(means[mode], covariances[mode], cross, score, 0.0)
-            cost += weight * probabilities[mode] * math.log1p(back_m * back_m / variance_m2)
-    return cost
+    variance = kind.variance + kind.priors.offset + covariances[USUAL, 0, 0] + covariances[USUAL, 1, 1]
+    return clock, constants.VAGUE * (variance + misses[1, order[count // 2]] ** 2)

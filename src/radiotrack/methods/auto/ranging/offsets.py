@@ -1,90 +1,130 @@
-"""Rivals with offsets far beyond the usual prior, as uncalibrated hardware has.
+"""Hypotheses of offsets far beyond the usual, as uncalibrated hardware has.
 
-Free offsets fit any lasting error, blocked paths included, and cost the position. So a better fit is never enough:
-each of these rivals is offered only where blocked paths cannot be the cause.
+Free offsets fit any lasting error, blocked paths included, and cost the position. So a better fit is never enough
+for each anchor to get its own: blocked paths must be unable to explain the misfit.
 """
 
-import math
+from itertools import permutations
 
 import numpy as np
 
 from radiotrack.arrays import Floats, Ints
 from radiotrack.estimators.multilateration import find_places
-from radiotrack.measurements.links import LINK_KINDS, NOISE_VARIANCE, OFFSET, OFFSET_VARIANCE
+from radiotrack.measurements.links import LINK_KIND, NOISE_VARIANCE, OFFSET, SCALE
 from radiotrack.measurements.observations import PSEUDORANGE, RANGE
-from radiotrack.methods.auto.ranging.review import Review, Rival
+from radiotrack.methods.auto.ranging import constants
+from radiotrack.methods.auto.ranging.belief import Belief
+from radiotrack.methods.auto.ranging.hypotheses import Hypothesis, Search
+from radiotrack.methods.auto.ranging.records import copy_of
 
-MODERATE_WIDTHS = 5.0
-HOPELESS_NATS = 2.5  # for each observation: more than a minority of blocked paths can cost
+
+def best_hardware(search: Search, best: Hypothesis) -> Hypothesis:
+    """The best of a plain hypothesis and of those that its misfit calls for."""
+    belief, poor = best.belief, best.misfit > constants.POOR_FIT
+    distant = np.median(np.abs(search.seen["value"])) > belief.status[0]["span_m"]
+    biased = poor or belief.has_misfit or abs(belief.common_errors(RANGE)[0]) > search.noise_m
+    if belief.kinds["variance"][RANGE] and (biased or distant):
+        best = _with_scale(search, _with_common_offset(search, best) or best)
+    if best.misfit > constants.POOR_FIT or best.belief.has_misfit:
+        own = _with_own_offsets(search, best)
+        best = own if own and own.beats(best.fit, constants.MARGIN) else best
+    return best
 
 
-def with_common_offset(review: Review) -> Rival | None:
-    """All ranges share one offset, such as an antenna delay."""
-    ranges = review.head[review.head["kind"] == RANGE]
-    if len(np.unique(ranges["link"])) < review.axes + 2:
+def _with_common_offset(search: Search, plain: Hypothesis) -> Hypothesis | None:
+    """All ranges share one offset, such as an antenna delay. It is found as if it were a clock.
+
+    Any free parameter mends one link, so this must mend them all, or more than one.
+    """
+    ranges = search.head[search.head["kind"] == RANGE]
+    count = len(np.unique(ranges["link"]))
+    if count < search.axes + 2:
         return None
     ranges["time_s"], ranges["clock"], ranges["kind"] = 0, 0, PSEUDORANGE
-    start_m, covariance_m2 = review.starts(find_places(ranges, review.links, review.site), 1)[0]
-    heard = review.links[ranges["link"]]
-    common_m = float(np.median(ranges["value_m"] - heard[:, OFFSET] - np.linalg.norm(heard[:, :3] - start_m, axis=1)))
-    return review.replay(start_m, covariance_m2, review.links, common_m) if abs(common_m) > 2 * review.noise_m else None
-
-
-def with_moderate_offsets(review: Review, plain: Rival) -> Rival | None:
-    """Each anchor has an offset of a few widths, which leaves nothing unexplained over a long way."""
-    if np.count_nonzero(plain.belief.seats["link"] >= 0) <= review.axes + 1:
+    start = search.starts(find_places(ranges, search.links, search.site), 1)[0]
+    heard = search.links[ranges["link"]]
+    distance_m = np.linalg.norm(heard[:, :3] - start[0], axis=1)
+    common_m = float(np.median(ranges["value"] - heard[:, OFFSET] - heard[:, SCALE] * distance_m))
+    if abs(common_m) < constants.COMMON_WIDTHS * search.noise_m:
         return None
-    moved_m = math.hypot(np.ptp(plain.notes["x_m"]), np.ptp(plain.notes["y_m"]))
-    if np.ptp(review.seen["time_s"]) < 10 or moved_m < review.belief.status[0]["span_m"] / 3:
+    common = search.replay(start, origin=_widened(search.origin, "common", [RANGE], common_m**2))
+    span_m = search.belief.status[0]["span_m"]
+    if plain.misfit > constants.POOR_FIT:
+        sound = common.misfit < max(constants.POOR_FIT / 2, plain.misfit - constants.C_LINKS / count) or abs(common_m) > span_m
+    else:  # far from the anchors, an offset and a shorter distance are one and the same
+        sound = max(map(plain.belief.beyond_m, (start[0], common.belief.mean))) < constants.BEYOND * span_m
+    return common if sound and common.beats(plain.fit, constants.MARGIN) else None
+
+
+def _with_scale(search: Search, plain: Hypothesis) -> Hypothesis:
+    """All ranges are too long or too short by one factor. Blockage grows with distance too, so none may be left."""
+    if len(search.seen) <= constants.SEARCHED:
+        return plain
+    origin = _widened(search.origin, "scale", [RANGE], constants.LARGE_SCALE**2)
+    if common_m2 := plain.belief.kinds["priors"]["large_common"][RANGE]:
+        origin = _widened(origin, "common", [RANGE], common_m2)
+    scaled = search.replay(plain.start, origin=origin)
+    margin = 0 if search.belief.kinds["priors"]["large_scale"][RANGE] else constants.MARGIN / 2
+    return scaled if scaled.beats(plain.fit, margin) and scaled.misfit < constants.POOR_FIT else plain
+
+
+def _with_own_offsets(search: Search, plain: Hypothesis) -> Hypothesis | None:
+    """Each anchor has an offset of its own.
+
+    Blocked paths cannot be the cause where a link keeps reading short, where under a clock no more links agree than
+    must, or where fixed offsets leave nothing unexplained over a long way.
+    """
+    heard, short, agreeing = _agreement(plain, len(search.links))
+    if len(heard) <= search.axes or search.origin.kinds["priors"]["large_offset"].any():
         return None
-    links, variance_m2 = review.links.copy(), (MODERATE_WIDTHS * review.noise_m) ** 2
-    links[:, OFFSET_VARIANCE] = variance_m2
-    rival = review.replay(plain.start_m, variance_m2, links)
-    return rival if rival.misfit < 0.03 else None
-
-
-def with_large_offsets(review: Review, plain: Rival) -> Rival | None:
-    """Each anchor has an offset of any size: a link keeps reading short, or hardly more links agree than must."""
-    heard, short, long = _misfits_by_link(plain, len(review.links))
-    if len(heard) <= review.axes:
+    belief, kinds = plain.belief, np.unique(search.links[heard, LINK_KIND]).astype(int)
+    clocked, identity = bool(belief.kinds["clocked"][kinds].all()), np.eye(search.axes)
+    if not clocked and not belief.has_moved:  # at rest they could only absorb the misfit, which the radius shows
         return None
-    status, clocked = review.belief.status[0], bool((heard >= len(review.links) // len(LINK_KINDS)).all())
-    box_m = np.array([[status["x0_m"], status["y0_m"]], [status["x1_m"], status["y1_m"]]])
-    ends_m = np.array([plain.start_m[:2], plain.belief.mean[:2]])
-    strayed = np.abs(ends_m - ends_m.clip(*box_m)).max() > 0.1 * status["span_m"]
-    agreeing = np.count_nonzero(np.maximum(short, long) < 0.6)
-    evident = short.max() > 0.75 or (clocked and agreeing < len(heard) - 1 and (strayed or agreeing <= review.axes + 2))
-    evident = evident and not (review.links[heard, NOISE_VARIANCE] > 0).all()  # calibration has measured them
-    if not evident and not clocked:
+    strayed = max(map(belief.beyond_m, (plain.start[0], belief.mean))) > constants.BEYOND * belief.status[0]["span_m"]
+    evident = short or (clocked and agreeing < len(heard) - 1 and (strayed or agreeing <= search.axes + 2))
+    evident = evident and not (search.links[heard, NOISE_VARIANCE] > 0).all()  # calibration has measured them
+    moved = belief.has_moved and np.ptp(search.seen["time_s"]) > constants.MOVING_S
+    start_m, variance_m2, noise = plain.start[0], (constants.LEAST_EXCESS * search.noise_m) ** 2, search.belief
+    if evident or (clocked and plain.misfit > constants.POOR_FIT):
+        start_m = _inside(belief, search.places.position_m[0]) if clocked or belief.status[0]["bounded"] else start_m
+        # With free offsets and a fixed start, a replay measures them and the true noise.
+        probe = search.replay((start_m, 0 * identity), origin=_widened(search.origin, "offset", kinds, search.places.size_m**2))
+        offsets_m = (probe.belief.learnt_links() - search.links)[heard, OFFSET]
+        variance_m2 = max(np.mean((offsets_m - np.median(offsets_m) * clocked) ** 2), search.noise_m**2)
+        evident, noise = evident or probe.beats(plain.fit, constants.HOPELESS), probe.belief
+    if not evident and not moved:
         return None
-
-    # With free offsets and a fixed start, a replay measures them and the true noise.
-    links, places = review.links.copy(), find_places(review.head, review.links, review.site)
-    start_m, margin_m = places.position_m[0], 0.1 * (box_m[1] - box_m[0])
-    if clocked or status["bounded"]:
-        start_m[:2] = start_m[:2].clip(box_m[0] + margin_m, box_m[1] - margin_m)
-    links[:, OFFSET_VARIANCE] = places.size_m**2
-    probe = review.replay(start_m, 0.0, links)
-    if not evident and not probe.beats(plain.fit, HOPELESS_NATS):
-        return None
-    offsets_m = (probe.belief.settled_links() - review.links)[heard, OFFSET]
-    offsets_m -= np.median(offsets_m) * clocked
-    typical_m = np.sort(np.abs(offsets_m))[min((len(heard) + review.axes + 1) // 2, len(heard) - 1)]
-    links[:, OFFSET_VARIANCE] = max(1.5 * typical_m, review.noise_m) ** 2
-    links[heard, OFFSET_VARIANCE] += offsets_m**2
-    links[heard, OFFSET] += offsets_m * (np.abs(offsets_m) > 3 * typical_m)
-    probe.belief.status["large_offsets_m2"] = typical_m**2
-    return Review(probe.belief, review.seen, review.site, links).replay(
-        start_m, max(typical_m, review.noise_m) ** 2, links
-    )
+    origin = _widened(search.origin, "offset", kinds, variance_m2)
+    own = Search(noise, origin, search.seen, search.site).replay((start_m, variance_m2 * identity))
+    return own if evident or own.misfit < constants.POOR_FIT / 4 else None
 
 
-def _misfits_by_link(rival: Rival, count: int) -> tuple[Ints, Floats, Floats]:
-    """The links that were heard often enough, and the shares of their readings that were short and long."""
-    miss_m, ends = rival.notes["miss_m"], np.concatenate([rival.seen["link"], rival.seen["reference"]])
-    sides = np.sign(miss_m) * (miss_m**2 > 16 * rival.notes["variance_m2"])
-    sides, ends = np.concatenate([sides, -sides])[ends >= 0], ends[ends >= 0]
-    readings = np.bincount(ends, minlength=count)
-    heard = np.flatnonzero(readings >= 4)
-    short, long = (np.bincount(ends, sides == side, count)[heard] / readings[heard] for side in (-1, 1))
-    return heard, short, long
+def _inside(belief: Belief, position_m: Floats) -> Floats:
+    now = belief.status[0]
+    low_m, high_m = np.array([[now["x0_m"], now["y0_m"]], [now["x1_m"], now["y1_m"]]])
+    margin_m = constants.BEYOND * (high_m - low_m)
+    return np.append(position_m[:2].clip(low_m + margin_m, high_m - margin_m), position_m[2])
+
+
+def _widened(origin: Belief, prior: str, kinds: Ints | list[int], variance_m2: float) -> Belief:
+    wide = origin._replace(kinds=copy_of(origin.kinds))
+    wide.kinds["priors"][prior][kinds] = wide.kinds["priors"][f"large_{prior}"][kinds] = variance_m2
+    return wide
+
+
+def _agreement(plain: Hypothesis, count: int) -> tuple[Ints, bool, int]:
+    """The distance links that were heard often enough, whether any mostly reads short, and how many mostly fit.
+
+    A time difference is not held against a link whose partner is blocked.
+    """
+    innovation, slots = plain.notes["innovation"], plain.belief.slots
+    sides = np.sign(innovation) * (innovation**2 > constants.LEAST_EXCESS**2 * plain.notes["variance"])
+    ends, partners = (np.concatenate([plain.seen[name] for name in names]) for names in permutations(("link", "reference")))
+    blocked = slots["link"][(slots["link"] >= 0) & (slots["blocked"] > constants.MOSTLY)]
+    sides = np.concatenate([sides, -sides]) * ~np.isin(partners, blocked)
+    used = (ends >= 0) & np.tile(plain.belief.kinds["blockable"][plain.seen["kind"]] > 0, 2)
+    readings = np.bincount(ends[used], minlength=count)
+    heard = np.flatnonzero(readings > constants.MISFIT_SIGMAS)
+    short, long = (np.bincount(ends[used], sides[used] == side, count)[heard] > constants.MOSTLY * readings[heard] for side in (-1, 1))
+    return heard, bool(short.any()), np.count_nonzero(~short & ~long & ~np.isin(heard, blocked))

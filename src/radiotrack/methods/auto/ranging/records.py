@@ -1,13 +1,26 @@
-"""The layouts of the records that the ranging kernels share with Python."""
+"""The layouts of the records that the ranging kernels share with Python.
+
+A value or a variance whose name has no unit is in the unit of its kind of reading.
+"""
 
 import numpy as np
 
+from radiotrack.measurements.observations import Y_AXIS, Records
 from radiotrack.models.range_noise import NOISE_FIELDS
+
+COMMON = Y_AXIS - 1  # in place of a link, in a kind's own slot
 
 
 def _floats(*names: str) -> list[tuple[str, str]]:
     return [(name, "f8") for name in names]
 
+
+def _integers(*names: str) -> list[tuple[str, str]]:
+    return [(name, "i8") for name in names]
+
+
+_ADDED_COVARIANCE = _floats("added_xx_m2", "added_xy_m2", "added_yy_m2")  # see `radius`
+STEP_FIELDS = _floats("step", "single_steps")  # see `repeats.note_change`
 
 STATUS = np.dtype(
     [
@@ -15,61 +28,79 @@ STATUS = np.dtype(
         *_floats("time_s", "z_m"),  # z serves where the height is fixed
         *_floats("x0_m", "y0_m", "x1_m", "y1_m"),
         ("bounded", "i8"),  # if not, that box is the anchors', which the device is only likelier to be in
-        *_floats("span_m", "pace"),  # of the anchors, and the speed in spans a second
+        *_floats("span_m", "lowest_m", "highest_m"),  # of the anchors
         ("agility", "f8"),  # the usual mode's density of acceleration, in m2/s3
         ("sharp_agility", "f8"),  # the least that the sharp mode allows for
         ("speed2", "f8"),  # the running mean square of each axis's velocity
-        ("unmixed", "f8"),  # time since the modes were mixed, in the filter's own time constants
-        ("first_noise_m", "f8"),  # the guess for a kind of reading not met before
-        ("fix_s", "f8"),  # the time of the last outside position
-        *_floats("slow_s", "offset_widths", "first_offset_share"),  # the links' errors; the smoother has its own
-        ("large_offsets_m2", "f8"),  # their typical square, where anchors were found to have them
+        ("speed_mps", "f8"),  # when the modes were last mixed
+        ("unmixed", "f8"),  # time since then, in the filter's own time constants
+        *_integers("usable_slots", "unrevised"),  # the second counts observations since the priors were revised
+        ("revised_s", "f8"),
+        *_floats("away_x_m", "away_y_m", "unmoved"),  # see `priors.note_travel`
+        *_ADDED_COVARIANCE,
+        *_floats("other_x_m", "other_y_m"),  # the way to another hypothesis, times the root of its probability
         *_floats("recent_misfit", "usual_misfit"),  # running shares of observations that do not fit
-        *((name, "i8") for name in ("unreviewed", "review_after", "alarm_after", "misfits")),  # in observations
+        *_integers("unchecked", "check_after", "alarm_after", "misfits"),  # in observations
     ]
 )
 
-# What has been learnt about one kind of reading.
+# The prior variances of one kind's lasting errors, as `priors` estimates them. They are 0 until it has.
+PRIORS = np.dtype(
+    [
+        *_floats("common", "scale", "offset", "slow"),
+        *_floats("large_common", "large_scale", "large_offset"),  # what a hypothesis of uncalibrated hardware adds to the usual
+        *_floats("past_squares", "past_count", "squares", "count"),  # the evidence on `slow`, and the latest of it
+    ]
+)
+
+# One kind of reading: what its description says, and what has been learnt.
 KIND = np.dtype(
     [
-        *_floats("readings", "distance_m"),
-        ("variance_m2", "f8"),  # of one link's white noise; 0 until the kind is met
-        *_floats("stated_count", "stated_log_m2"),  # the mean logarithm of the variances that readings state
-        *_floats("blocked", "excess_m", "outlier_share", "outlier_m"),
-        *_floats("echo", "power"),  # mean products of a link's innovation with its last one, and with itself
-        *_floats("last_x", "last_y"),  # those last innovations for positions, which have no link
+        *_integers("angular", "blockable", "clocked"),
+        *_floats("first_noise", "readings", "distance_m"),
+        ("variance", "f8"),  # of one link's white noise; 0 until the kind is met
+        *STEP_FIELDS,
+        *_floats("stated_count", "stated_log"),  # the mean logarithm of the variances that readings state
+        *_floats("blocked", "excess", "outlier_share", "outlier_width"),
+        *_floats("misfit_squares", "misfit_count"),  # see `radius`
+        ("priors", PRIORS),
     ]
 )
 
-# One of the links whose errors are in the state.
-SEAT = np.dtype(
+# What a pair of states stands for. Its first four fields let `linearise` read it as the link's last observation.
+SLOT = np.dtype(
     [
-        ("link", "i8"),
-        ("heard_s", "f8"),
-        ("withheld", "f8"),  # the share of its offset's variance that movement has yet to let in
-        ("level", "f8"),  # its white variance over its kind's
-        *_floats("blocked", "excess_m", "short"),
-        ("surprise", "f8"),  # its last innovation, in standard deviations
+        *_integers("link", "reference", "kind"),
+        *_floats("value", "heard_s"),
+        *_floats("first_prior", "second_prior"),  # the variances that the two states were given
+        ("level", "f8"),  # the link's white variance over its kind's
+        *_floats("blocked", "excess", "outlying"),  # running means
+        *_floats("innovation", "last_innovation"),  # its latest two
     ]
 )
 
-# What the filter made of one observation: all that reviews and the smoother need.
+# What the filter made of one observation: all that the search and the smoother need.
 NOTE = np.dtype(
     [
         *NOISE_FIELDS,
-        *_floats("white_m2", "slow_m2", "reference_slow_m2", "agility", "memory_s"),
-        *_floats("x_m", "y_m", "z_m", "clock_m", "clock_m2"),
-        *_floats("miss_m", "surprise"),  # its innovation, in metres and in standard deviations
-        *_floats("excess_m", "spread_m2"),  # the Gaussian that stands in for its error
-        *_floats("persistence", "floor_m2", "blind_m", "blind_x_m", "blind_y_m"),  # see `doubt`
+        *_floats("slow_variance", "slow_per_s", "agility", "memory_s"),
+        *_floats("x_m", "y_m", "z_m", "clock", "clock_variance"),
+        *_floats("innovation", "normalised"),  # the second is in standard deviations
+        *_floats("error_mean", "error_variance"),  # of the Gaussian that approximates its error
+        *_ADDED_COVARIANCE,
     ]
 )
 
 # What the smoother's forward sweep leaves for its backward one.
-STEP = np.dtype(
+SWEEP_STEP = np.dtype(
     [
-        *((name, "i8") for name in ("own", "other")),  # the first states of the link and of its reference
+        *_integers("common", "own", "other"),  # the first states of the kind, the link and its reference
         *_floats("own_offset", "own_slow", "other_offset", "other_slow", "clock"),  # the share that each state kept
-        *_floats("gx", "gy", "gz", "score", "information"),
+        *_floats("gx", "gy", "gz", "with_common", "with_scale", "score", "information"),
     ]
 )
+
+
+def copy_of(array: Records) -> Records:
+    """A contiguous array's copy, made as bytes: NumPy copies records field by field, ten times as slowly."""
+    return array.view(np.uint8).copy().view(array.dtype)
