@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +11,15 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.errors import InputError
+from radiotrack.formats.companion_floors import Storey, node_z, stacked
 from radiotrack.formats.yaml_lines import line_of
 from radiotrack.site.checks import plan_warnings
 from radiotrack.site.frame import GeoFrame
 from radiotrack.site.grid import Grid
 from radiotrack.site.plan import Floor, Occupancy, Room
 from radiotrack.site.site import Site
+from radiotrack.site.storeys import moved_warning
 
-SAME_LEVEL_M = 1.0  # floors closer than this are not one above the other
-STOREY_M = 3.0
 MARGIN_M = 0.5  # of walls and hasty drawing
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
@@ -99,14 +99,6 @@ class Section:
         return number
 
 
-@dataclass
-class _Storey:
-    identity: str
-    floor: Floor
-    corners_m: Floats
-    lift_m: float = 0.0
-
-
 def is_companion(raw: Any) -> bool:
     return isinstance(raw, Mapping) and "nodes" in raw and "anchors" not in raw
 
@@ -115,8 +107,9 @@ def site_from_companion(raw: Mapping[str, Any], path: Path) -> Site:
     """Nodes that are disabled or not stationary are no anchors."""
     config, warnings = Section(raw, path), list[str]()
     storeys = [_storey(section, warnings) for section in config.sections("floors")]
-    floors = _stacked(storeys, warnings)
+    floors = stacked(storeys, warnings)
     anchors: dict[str, Floats] = {}
+    moved = {}
     for node in config.sections("nodes"):
         if not is_anchor(node):
             continue
@@ -126,9 +119,11 @@ def site_from_companion(raw: Mapping[str, Any], path: Path) -> Site:
         if point_m is None:
             warnings.append(f"node {name} has no `point`, so it is left out.")
             continue
-        listed = [identity.lower() for identity in node.texts("floors")]
-        point_m[2] += min((storey.lift_m for storey in storeys if storey.identity in listed), default=0.0)
+        given_m, point_m[2] = point_m[2], node_z(name, point_m[2], node.texts("floors"), storeys, floors, warnings)
+        if point_m[2] != given_m:
+            moved[name] = given_m, point_m[2]
         anchors[name] = point_m
+    warnings += moved_warning(moved, "nodes", "floors")
     if not anchors:
         raise InputError("the config has no stationary node with a `point`", "List them under `nodes`.", path)
     site = Site(
@@ -146,7 +141,7 @@ def is_anchor(node: Section) -> bool:
     return node.flag("enabled", True) and node.flag("stationary", True)
 
 
-def _storey(section: Section, warnings: list[str]) -> _Storey:
+def _storey(section: Section, warnings: list[str]) -> Storey:
     corners_m, rooms = section.points("bounds"), []
     if len(corners_m) not in (0, 2):
         raise section.error("bounds", "is not two corners", "Write [[x0, y0, z0], [x1, y1, z1]].")
@@ -159,39 +154,7 @@ def _storey(section: Section, warnings: list[str]) -> _Storey:
             rooms.append(Room(name, outline_m))
     elevation_m = float(corners_m[:, 2].min()) if len(corners_m) else 0.0
     floor = Floor(section.text("name") or section.identity(), elevation_m, rooms=tuple(rooms))
-    return _Storey(section.identity().lower(), floor, corners_m)
-
-
-def _stacked(storeys: list[_Storey], warnings: list[str]) -> tuple[Floor, ...]:
-    """The companion tells floors apart by their nodes, so a config may give two of them one height. We go by height."""
-    floors: list[Floor] = []
-    for storey in sorted(storeys, key=lambda storey: storey.floor.elevation_m):
-        floor = storey.floor
-        if not floors or floor.elevation_m - floors[-1].elevation_m >= SAME_LEVEL_M:
-            floors.append(floor)
-        elif _overlap(floors[-1], floor):
-            storey.lift_m = floors[-1].elevation_m + STOREY_M - floor.elevation_m
-            warnings.append(
-                f"floors {floors[-1].name} and {floor.name} fill the same space, so {floor.name} and its nodes are "
-                f"raised by {storey.lift_m:g} m. Give each floor and node its true z."
-            )
-            floors.append(replace(floor, elevation_m=floor.elevation_m + storey.lift_m))
-        else:
-            warnings.append(f"floor {floor.name} is level with {floors[-1].name}, so it is tracked as part of it.")
-            floors[-1] = replace(floors[-1], rooms=floors[-1].rooms + floor.rooms)
-    return tuple(floors)
-
-
-def _overlap(lower: Floor, upper: Floor) -> bool:
-    import shapely
-
-    first, second = (
-        shapely.union_all([shapely.make_valid(shapely.Polygon(room.outline_m)) for room in floor.rooms])
-        for floor in (lower, upper)
-    )
-    shared = first.intersection(second).area
-    # A garden is often drawn as one outline around the whole house, so both must share much of their area.
-    return bool(shared > 0.25 * max(first.area, second.area))
+    return Storey(section.identity().lower(), floor, corners_m)
 
 
 def _without_thin_air(site: Site) -> Site:
@@ -214,7 +177,7 @@ def _without_thin_air(site: Site) -> Site:
     return replace(site, floors=tuple(floors))
 
 
-def _bounds(storeys: list[_Storey]) -> Floats | None:
+def _bounds(storeys: list[Storey]) -> Floats | None:
     parts = [points for storey in storeys for points in (storey.corners_m[:, :2], storey.floor.points_m())]
     points_m = np.concatenate([np.empty((0, 2)), *parts])
     if len(points_m) == 0 or np.ptp(points_m, axis=0).min() <= 0:

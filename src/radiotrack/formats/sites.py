@@ -140,9 +140,10 @@ def _from_yaml(raw: Any, path: Path, options: ReadOptions, may_be_empty: bool) -
     if any(key in raw for key in _PLAN_KEYS):
         from radiotrack.formats.plans import read_plan
         from radiotrack.site.checks import plan_warnings
+        from radiotrack.site.storeys import with_anchors_on_plan
 
         floors, files = read_plan(written, path.parent, **options)
-        site = replace(site, floors=floors, files=(*site.files, *files))
+        site = with_anchors_on_plan(replace(site, floors=floors, files=(*site.files, *files)))
         site = replace(site, warnings=(*site.warnings, *plan_warnings(site)))
     return _checked(site)
 

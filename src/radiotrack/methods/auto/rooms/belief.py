@@ -19,8 +19,8 @@ class Constants(NamedTuple):
     noise_db: float = 4.0  # of one reading, until the device's own is learnt
     least_noise_db: float = 2.0
     shared_noise: float = 0.3  # the share of its variance that readings within a step have in common
-    level_db: float = 7.0  # devices differ by this much
-    stay_level_db: float = 3.0  # and one device from stay to stay, as in a pocket or on a table
+    level_db: float = 9.0  # devices differ by this much
+    stay_level_db: float = 2.5  # and one device from stay to stay, as in a pocket or on a table
     least_level_db: float = 2.0
     outlier_deviations: float = 2.0  # beyond these, a lasting error costs linearly
     dead_share: float = 0.02  # the chance that an anchor is silent whatever the level
@@ -57,7 +57,7 @@ class Belief(NamedTuple):
     now: Floats  # (hypotheses, states, 3): the same given the stay's readings; the probabilities sum to 1 over all
     last: Floats  # (anchors, 2): the time and value of the latest reading
     gain_db: Floats  # (anchors,)
-    unheard_s: Floats  # (anchors,): how long it has listened in vain, if it has never heard the device
+    unheard_s: Floats  # (anchors,): the first seconds of all stays, if it has never heard the device
     visits: Floats  # (states + 1, anchors, 2): seconds and summed residuals; the last is the visit under way
 
 

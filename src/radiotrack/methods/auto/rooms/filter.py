@@ -52,15 +52,16 @@ def filter_steps(
             top = max(top, scores[h])
         for h in range(HYPOTHESES):
             total += np.exp(scores[h] - top)
-        shares[step] = 0.0
+        shares[step], young = 0.0, 0.0
         for h in range(HYPOTHESES):
             belief.log_weight[h] -= top + np.log(total)
             share = np.exp(scores[h] - top) / total
+            young += share * (time_s - belief.began_s[h] < constants.visit_s)  # a long rest is still one place
             for state in range(states):
                 belief.now[h, state, PROBABILITY] *= share
                 shares[step, state] += belief.now[h, state, PROBABILITY]
         for anchor in range(len(belief.unheard_s)):
-            belief.unheard_s[anchor] += (belief.last[anchor, 0] == -np.inf) * min(gap_s, constants.visit_s)
+            belief.unheard_s[anchor] += (belief.last[anchor, 0] == -np.inf) * young * min(gap_s, constants.visit_s)
         if learns:
             learn_gains(spots, constants, belief, shares[step], best_spot, min(gap_s, constants.visit_s))
         if len(history.newest):

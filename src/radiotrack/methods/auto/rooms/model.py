@@ -18,9 +18,9 @@ from radiotrack.site.rooms import anchor_rooms
 from radiotrack.site.site import Site
 
 CONSTANTS = Constants()
-SAME_ROOM = 0.35  # the share of moves that end in the room where they began
+SAME_ROOM = 0.45  # the share of moves that end in the room where they began
 BARE_ROOM = 0.4  # a room without an anchor, against one with: people put receivers where they spend their time
-UNNAMED_ROOMS, TAUGHT_UNNAMED_ROOMS = 1.0, 0.1  # how many rooms' worth a site without a plan is taken to leave out
+UNNAMED_ROOMS, TAUGHT_UNNAMED_ROOMS = 0.5, 0.05  # how many rooms' worth a site without a plan is taken to leave out
 OUTSIDE = 0.1
 ROOMY_SHARE, PASSING_S = 0.6, 5.0  # a room with less of its area away from the walls is a passage, crossed in this long
 SHORT_VISIT_S = 25.0  # so is one that the teacher's walks left sooner than this

@@ -64,11 +64,14 @@ def _own_shapes(space: Space) -> dict[int, shapely.Geometry]:
 
 
 def _undrawn(site: Site, floor: int, space: Space, anchor_room: Ints) -> list[shapely.Geometry]:
-    """Where a device is in no room: around each anchor that is in none, and the rest of the lowest floor."""
+    """Where a device is in no room: around each anchor that is in none, and around the ground floor, the lowest large one."""
     drawn = shapely.union_all(list(space.room_shapes.values())).buffer(WALL_M)
     loose = site.placed & (anchor_room == NO_ROOM) & (site.floor_at(site.anchors_m[:, 2]) == floor)
     parts = [shapely.Point(point_m).buffer(3.0, 4).difference(drawn) for point_m in site.anchors_m[loose, :2]]
-    if not drawn.is_empty and site.extent_m is not None and not any(lower.rooms for lower in site.floors[:floor]):
+    areas_m2 = [
+        sum(shape.area for shape in floor_space(site, each).room_shapes.values()) for each in range(len(site.floors))
+    ]
+    if site.extent_m is not None and floor == np.argmax(np.array(areas_m2) > 0.8 * max(areas_m2)):
         box = shapely.box(*site.extent_m.ravel())
         for near_m, far_m in ((1.0, OUTDOORS_M / 3), (OUTDOORS_M / 3, OUTDOORS_M)):
             ring = box.intersection(drawn.buffer(far_m, 4)).difference(drawn.buffer(near_m, 4))

@@ -14,7 +14,7 @@ WIDE_DB = 3.5  # and from the whole room's mean, beyond the spread that was seen
 BELOW_FLOOR_DB = 6.0  # the level taken for an anchor that heard nothing
 HALF_TAUGHT_S = 60.0  # after this long, a stay is as likely near a fingerprint as elsewhere in the room
 MOST_TAUGHT = 0.8
-EXPECTED_SHARE = 0.5  # of the rest, for the spots that were expected before
+EXPECTED_SHARE = 0.3  # of the rest, for the spots that were expected before
 LEVEL_ROOMS, GAIN_ROOMS = 0.3, 3.0  # rooms' worth of evidence that the teacher's level and the gains are 0
 
 
