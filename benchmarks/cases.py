@@ -59,7 +59,9 @@ class Case:
     known_peer: dict[str, float]  # the best figure that was measured elsewhere, by mode
 
     def score(self, track: Callable[[Run], Rows]) -> "Score":
-        parts = [run.errors(rows.time_s, rows.position_m, rows.radius95_m) for run in self.runs for rows in [track(run)]]
+        parts = [
+            run.errors(rows.time_s, rows.position_m, rows.radius95_m) for run in self.runs for rows in [track(run)]
+        ]
         errors, radii = np.concatenate(parts, axis=1)
         return Score(float(np.sqrt(np.mean(errors**2))), float(np.mean(errors <= radii)), radii.mean() / errors.mean())
 

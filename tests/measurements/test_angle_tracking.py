@@ -30,7 +30,7 @@ SCENES = {
 }
 
 
-@pytest.mark.parametrize("method", ["ekf", "ukf", "least-squares"])
+@pytest.mark.parametrize("method", ["auto", "ekf", "ukf", "least-squares"])
 @pytest.mark.parametrize("name", SCENES)
 def test_angles_give_a_track(name, method):
     scene = SCENES[name]

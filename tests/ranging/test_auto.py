@@ -64,16 +64,14 @@ def test_blocked_anchors(causal):
     assert scene.errors(track(scene, causal)[0]).mean() < 0.1
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_drone_with_blocked_anchors_and_absurd_time_differences(seed):
-    scene = drone(seed)
-    assert rms(scene.errors(track(scene)[0])) < 0.3
+def test_a_drone_with_blocked_anchors_and_absurd_time_differences_is_never_lost():
+    errors_m = {seed: rms(scene.errors(track(scene)[0])) for seed in range(40) for scene in [drone(seed)]}
+    assert {seed: error_m for seed, error_m in errors_m.items() if error_m >= 0.3} == {}
 
 
-@pytest.mark.parametrize("seed", [0, 12, 14, 15])
-def test_the_start_is_found_when_blockage_spoils_half_of_the_pairs(seed):
-    scene = drone(seed, excess_m=(2, 8))
-    assert rms(scene.errors(track(scene)[0])) < 0.15
+def test_the_start_is_found_when_blockage_spoils_half_of_the_pairs():
+    errors_m = {seed: rms(s.errors(track(s)[0])) for seed in range(40) for s in [drone(seed, excess_m=(2, 8))]}
+    assert {seed: error_m for seed, error_m in errors_m.items() if error_m >= 0.15} == {}
 
 
 def test_height_is_tracked_when_free():
@@ -141,7 +139,7 @@ def test_a_silence_has_no_rows_and_the_track_resumes(causal, silence_s):
 
 
 @both_ways
-def test_more_anchors_than_seats(causal):
+def test_more_anchors_than_slots(causal):
     anchors_m = np.array([(x, y, 3) for x in range(0, 200, 10) for y in (0, 8)])
     scene = measure(
         Kind.RANGE,

@@ -118,6 +118,6 @@ def test_many_steps(causal):
     assert (np.diff(rows.time_s) > 0).all()
     assert scene.errors(rows)[-10_000:].mean() < 0.08
     assert scene.errors(rows)[100:].max() < (0.5 if causal else 0.25)
-    belief = tracker._engines["ranging"].follower.belief
+    belief = tracker._engines["ranging"].supervisor.belief
     used = belief.covariances[0].diagonal() > 0  # ranges leave the clock idle
     assert np.linalg.eigvalsh(belief.covariances[:, used][:, :, used], UPLO="U").min() > 0

@@ -45,7 +45,10 @@ def test_each_cells_likelihood_and_law_are_the_dense_filters(seed, level_db):
 
     priors_db2 = LEVEL_DB**2, LEVEL_DB**2 + CONSTANTS.other_level_sigma_db**2
     dense = np.array(
-        [[dense_filter(map_db[:, c], variance_db2[:, c], anchors, values_db, v) for v in priors_db2] for c in range(CELLS)]
+        [
+            [dense_filter(map_db[:, c], variance_db2[:, c], anchors, values_db, v) for v in priors_db2]
+            for c in range(CELLS)
+        ]
     )
     joint = dense[..., 0] + np.log([1 - CONSTANTS.other_level_share, CONSTANTS.other_level_share])
     expected = logsumexp(joint, axis=1)

@@ -117,7 +117,9 @@ def test_after_a_silence_the_last_place_is_the_likeliest():
 @pytest.mark.parametrize("level_db", [-15, 15])
 def test_another_phone_is_right_from_its_first_seconds(level_db):
     survey = walk(99, 300)
-    calibration = fit_calibration(ROOM, surveys=[Survey(survey.readings, np.column_stack([survey.xy_m, np.ones(6000)]))])
+    calibration = fit_calibration(
+        ROOM, surveys=[Survey(survey.readings, np.column_stack([survey.xy_m, np.ones(6000)]))]
+    )
     same_m, other_m = (
         np.mean([s.errors(track(s.readings, True, ROOM, calibration)[0], 1)[0].mean() for s in scenes])
         for scenes in ([walk(seed, 4, level_dbm=-55 + own_db) for seed in range(12)] for own_db in (0, level_db))

@@ -23,7 +23,7 @@ FOLDS = 5
 # Errors last for seconds and recur in one place, so an anchor's readings count as no more than so many.
 INDEPENDENT_READINGS = 30
 # How far the common scale may be expected from 1, and each anchor's from the common one.
-COMMON_SCALE, OWN_SCALE = 0.02, 0.005
+COMMON_SCALE, OWN_SCALE = 0.05, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +50,15 @@ def fit_ranging(
         known = bool(placed)
         if not known and any(kind in readings.kinds() for readings in unlabelled):
             tracked = tracked or [_track(site, readings) for readings in unlabelled]
-            placed = [survey for survey in tracked if kind in survey.readings.kinds()]
+            placed = [survey for survey, _ in tracked if kind in survey.readings.kinds()]
             warnings.append(
                 f"The {name} offsets come from logs without truth, so they hold only if the devices moved widely "
                 "among the anchors. Give --truth or --survey to be sure of them."
             )
         if not placed:
             continue
-        samples, scaled = _gather(site, placed, kind), False
+        samples = _gather(site, placed, kind)
+        scaled = not known and kind == Kind.RANGE and any(found for _, found in tracked or ())
         if known:
             plain, with_scale = (_cross_validate(samples, len(site.anchor_ids), choice) for choice in (False, True))
             scaled = len(plain) > 0 and np.quantile(np.abs(with_scale), 0.3) < 0.9 * np.quantile(np.abs(plain), 0.3)
@@ -67,12 +68,17 @@ def fit_ranging(
     return laws, errors_m, warnings
 
 
-def _track(site: Site, readings: Readings) -> Survey:
+def _track(site: Site, readings: Readings) -> tuple[Survey, bool]:
+    """The readings along their own smoothed track, and whether the tracker found that its ranges need a scale."""
+    from radiotrack.methods.auto.ranging.findings import NOTABLE_SCALE
     from radiotrack.methods.auto.ranging.tracker import RangingTracker
 
     readings = readings[readings.kind != Kind.RSSI].in_time_order()
-    rows = RangingTracker(Context(site)).smooth(readings)
-    return Survey(readings, rows.position_m[np.searchsorted(rows.time_s, readings.time_s)])
+    tracker = RangingTracker(Context(site))
+    rows = tracker.smooth(readings)
+    scaled = abs(tracker.findings().fitted.get("range scale", 1) - 1) > NOTABLE_SCALE / 2
+    row = np.searchsorted(rows.time_s, readings.time_s).clip(max=len(rows) - 1)
+    return Survey(readings, rows.position_m[row]), scaled
 
 
 def _gather(site: Site, surveys: Sequence[Survey], kind: Kind) -> _Samples:
@@ -91,7 +97,7 @@ def _gather(site: Site, surveys: Sequence[Survey], kind: Kind) -> _Samples:
     links, epoch = np.column_stack([seen["link"], seen["reference"]]), seen["time_s"].astype(int)
     anchors = np.where(links < 0, -1, links % len(site.anchor_ids))
     distances_m = np.linalg.norm(position_m[epoch, None] - site.anchors_m[anchors], axis=2) * (anchors >= 0)
-    return _Samples(seen["value_m"] - distances_m @ [1, -1], anchors, distances_m, seen["clock"].astype(int), epoch)
+    return _Samples(seen["value"] - distances_m @ [1, -1], anchors, distances_m, seen["clock"].astype(int), epoch)
 
 
 def _epochs(readings: Readings, position_m: Floats) -> tuple[Ints, Ints]:

@@ -14,7 +14,13 @@ from radiotrack.filters.wide import Jacobian, inner, multiply
 
 @inline_subkernel
 def undo_update(
-    adjoint: Floats, curvature: Floats, jacobian: Jacobian, cross: Floats, score: float, information: float, work: Floats
+    adjoint: Floats,
+    curvature: Floats,
+    jacobian: Jacobian,
+    cross: Floats,
+    score: float,
+    information: float,
+    work: Floats,
 ) -> tuple[float, float]:
     """Step back over `correct`. Returns c' adjoint and c' curvature c as they were after it. `work` is (2, n)."""
     row, spare = work[0], work[1]

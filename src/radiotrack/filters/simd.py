@@ -152,7 +152,9 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     pairs = [(_VECTOR_TYPE, _VECTOR_TYPE), (_VECTOR_TYPE, types.float64), (types.float64, _VECTOR_TYPE)]
     type_callable(operation)(lambda _: lambda left, right: _VECTOR_TYPE if (left, right) in pairs else None)
     for left, right in pairs:
-        lower_builtin(operation, left if left != _VECTOR_TYPE else VectorType, right if right != _VECTOR_TYPE else VectorType)(
+        lower_builtin(
+            operation, left if left != _VECTOR_TYPE else VectorType, right if right != _VECTOR_TYPE else VectorType
+        )(
             lambda context, builder, signature, values: getattr(builder, instruction)(
                 _broadcast(builder, values[0]), _broadcast(builder, values[1])
             )

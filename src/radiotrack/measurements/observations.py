@@ -28,8 +28,8 @@ _WILDEST = 1e15  # a wilder value says no more, and its square would overflow
 OBSERVATION = np.dtype(
     [
         ("time_s", "f8"),
-        (("value_m", "value"), "f8"),  # in the kind's unit
-        (("variance_m2", "variance"), "f8"),  # as the reading or the calibration states it, else NaN
+        ("value", "f8"),  # in the kind's unit
+        ("variance", "f8"),  # as the reading or the calibration states it, else NaN
         ("fit", "f8"),  # left for a filter's log-likelihood
         ("link", "i4"),
         ("reference", "i4"),  # the link that a lone time difference subtracts

@@ -25,7 +25,9 @@ _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
 @subkernel
-def weigh(noise: Any, innovation: float, predicted_variance: float) -> tuple[float, float, float, float, float, float, float]:
+def weigh(
+    noise: Any, innovation: float, predicted_variance: float
+) -> tuple[float, float, float, float, float, float, float]:
     """Judge a reading against a prediction whose own variance is `predicted_variance`.
 
     Returns its density; the score and information for `kalman.correct`; the information without the uncertainty

@@ -106,13 +106,17 @@ class Belief(NamedTuple):
         for name in _FORGOTTEN:
             now[name] = 0
         kinds["readings"], kinds["priors"] = np.minimum(kinds["readings"], constants.FEWEST), origin.kinds["priors"]
-        slots, means, covariances = _empty_slots(len(self.slots)), np.zeros(self.means.shape), aligned_zeros(self.covariances.shape)
+        slots, means, covariances = (
+            _empty_slots(len(self.slots)),
+            np.zeros(self.means.shape),
+            aligned_zeros(self.covariances.shape),
+        )
         if now["usable_slots"]:
             _carry_errors(origin, time_s, kinds, slots, means, covariances)
         means[:, :axes], covariances[:, :axes, :axes] = position_m[:axes], covariance_m2[:axes, :axes]
         for v in range(axes, 2 * axes):
             covariances[:, v, v] = now["speed2"]
-            covariances[SHARP, v, v] *= constants.HASTE
+            covariances[SHARP, v, v] *= constants.QUICKENING
         return Belief(status, kinds, slots, origin.links, np.full(MODES, 1 / MODES), means, covariances)
 
     def reversed(self) -> "Belief":
@@ -156,7 +160,9 @@ def blank_belief(site: Site, links: Floats) -> Belief:
     status, axes, size_m = np.zeros(1, STATUS), 3 if site.height_m is None else 2, span_m(site.anchors_m)
     now, box, anchors_m = status[0], site.extent_m, site.anchors_m
     now["axes"], now["bounded"], now["span_m"] = axes, box is not None, size_m
-    low_m, high_m = (anchors_m.min(axis=0), anchors_m.max(axis=0)) if len(anchors_m) else np.outer([-np.inf, np.inf], [1] * 3)
+    low_m, high_m = (
+        (anchors_m.min(axis=0), anchors_m.max(axis=0)) if len(anchors_m) else np.outer([-np.inf, np.inf], [1] * 3)
+    )
     now["x0_m"], now["y0_m"], now["x1_m"], now["y1_m"] = (*low_m[:2], *high_m[:2]) if box is None else box.ravel()
     now["lowest_m"], now["highest_m"] = (low_m[2], high_m[2]) if len(anchors_m) else (0, np.inf)
     speed_mps = constants.WALK_SPEED_MPS if site.motion == "walk" else constants.VEHICLE_SPEED_MPS
@@ -193,7 +199,10 @@ def _carry_errors(
     """Copy the errors that belong to the hardware. Blockage and slow errors belong to a place, and start afresh."""
     count, first = len(origin.slots), 2 * origin.axes
     slots[:count], errors = origin.slots, slice(first, first + 2 * count)
-    means[:, errors], covariances[:, errors, errors] = origin.means[USUAL, errors], origin.covariances[USUAL, errors, errors]
+    means[:, errors], covariances[:, errors, errors] = (
+        origin.means[USUAL, errors],
+        origin.covariances[USUAL, errors, errors],
+    )
     taken = np.flatnonzero((slots["link"] != NONE) & (slots["link"] != COMMON))
     slow = first + 2 * taken + 1
     means[:, slow] = covariances[:, slow] = covariances[:, :, slow] = 0

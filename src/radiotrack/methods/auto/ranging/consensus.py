@@ -58,7 +58,17 @@ def _try(
         for step in range(constants.FEWEST):
             stride_m = size_m / (2 + step)
             if step < constants.FEWEST * 2 // 3:
-                fit_point(part[:count], links, point, axes, stride_m, max(stride_m / 2**step, noise_m), normal[trial], work, order)
+                fit_point(
+                    part[:count],
+                    links,
+                    point,
+                    axes,
+                    stride_m,
+                    max(stride_m / 2**step, noise_m),
+                    normal[trial],
+                    work,
+                    order,
+                )
             else:
                 fit_point(seen, links, point, axes, noise_m, noise_m, normal[trial], work, order)
         for k in range(len(seen)):

@@ -60,7 +60,9 @@ def run_filter(
         common = state_of(status, kind_slot(status, kinds, number, slots, means, covariances))
         end, clock, clock_variance, order[0] = group_end(seen, first), 0.0, 0.0, 0
         if seen[first].clock >= 0:
-            clock, clock_variance = _first_clock(seen[first:end], status, kind, links, means, covariances, misses, order)
+            clock, clock_variance = _first_clock(
+                seen[first:end], status, kind, links, means, covariances, misses, order
+            )
             for mode in range(len(means)):
                 restart_clock(means[mode], covariances[mode], common, clock_variance)
         for member in range(end - first):
@@ -116,7 +118,14 @@ def _write_row(status: Record, probabilities: Floats, means: Floats, covariances
         xx += p * (covariances[mode, 0, 0] + dx * dx)
         xy += p * (covariances[mode, 0, 1] + dx * dy)
         yy += p * (covariances[mode, 1, 1] + dy * dy)
-    row[TIME], row[X], row[Y], row[Z], row[VX], row[VY] = status.time_s, x, y, z if status.axes == 3 else status.z_m, vx, vy
+    row[TIME], row[X], row[Y], row[Z], row[VX], row[VY] = (
+        status.time_s,
+        x,
+        y,
+        z if status.axes == 3 else status.z_m,
+        vx,
+        vy,
+    )
     row[XX], row[XY], row[YY] = widened(status, xx, xy, yy)
 
 

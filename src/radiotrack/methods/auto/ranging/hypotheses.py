@@ -47,31 +47,37 @@ class Search:
         time_s = seen["time_s"]
         timely = int(time_s.searchsorted(time_s[0] + constants.PATIENCE_S / 4, side="right"))
         self.head = seen[: min(max(timely, constants.FEWEST), constants.SEARCHED)]
-        self._moved_m2 = belief.status[0]["speed2"] * min(time_s[len(self.head) - 1] - time_s[0], constants.PATIENCE_S) ** 2
+        self._moved_m2 = (
+            belief.status[0]["speed2"] * min(time_s[len(self.head) - 1] - time_s[0], constants.PATIENCE_S) ** 2
+        )
 
     @cached_property
     def places(self) -> Places:
         return find_places(self.head, self.links, self.site)
 
-    def replay(self, start: Start, haste: float = 1.0, origin: Belief | None = None) -> Hypothesis:
-        """`haste` multiplies the agility and the square of the speed."""
+    def replay(self, start: Start, quickening: float = 1.0, origin: Belief | None = None) -> Hypothesis:
+        """`quickening` multiplies the agility and the square of the speed."""
         seen, notes, belief = copy_of(self.seen), np.zeros(len(self.seen), NOTE), self.belief
-        if haste != 1:
+        if quickening != 1:
             belief = belief._replace(status=copy_of(belief.status))
-            belief.status["agility"] *= haste
-            belief.status["speed2"] *= haste
-        covariance_m2 = start[1] + (self._moved_m2 * haste + self.noise_m**2) * np.eye(self.axes)
+            belief.status["agility"] *= quickening
+            belief.status["speed2"] *= quickening
+        covariance_m2 = start[1] + (self._moved_m2 * quickening + self.noise_m**2) * np.eye(self.axes)
         belief = belief.restarted(origin or self.origin, seen[0]["time_s"], start[0], covariance_m2)
         run_filter(seen, NO_TIMES, *belief, notes, row_table(len(seen)))
         misfit = np.count_nonzero(np.abs(notes["normalised"]) > constants.MISFIT_SIGMAS) / len(notes)
-        self.tried.append(Hypothesis(belief, seen, notes, start, float(seen["fit"].sum()) - self._outside(belief), misfit))
+        self.tried.append(
+            Hypothesis(belief, seen, notes, start, float(seen["fit"].sum()) - self._outside(belief), misfit)
+        )
         return self.tried[-1]
 
     def _outside(self, belief: Belief) -> float:
         """Minus the log prior of a place beyond the anchors. Far away, time differences fit almost anything."""
         status, beyond_m = belief.status[0], belief.beyond_m(belief.mean)
         cost = math.log1p((beyond_m / (constants.BEYOND * status["span_m"] + constants.BEYOND_M)) ** 2)
-        return constants.BEYOND_COST * (cost if self.seen[0]["clock"] >= 0 or self.seen[0]["reference"] >= 0 else min(cost, 2))
+        return constants.BEYOND_COST * (
+            cost if self.seen[0]["clock"] >= 0 or self.seen[0]["reference"] >= 0 else min(cost, 2)
+        )
 
     def starts(self, places: Places, most: int) -> list[Start]:
         """The best few places that are clearly apart."""
@@ -94,7 +100,7 @@ class Search:
         if len(distances) > self.axes and (best.misfit > constants.POOR_FIT or self.belief.beyond_m(best.start[0])):
             places = consensus_places(distances, self.links, self.places, self.axes, self.noise_m)
             best = self._best_of(self.starts(places, constants.STARTS), best)
-        return self._hastened(best)
+        return self._with_more_agility(best)
 
     def _best_of(self, starts: list[Start], best: Hypothesis | None) -> Hypothesis:
         """The first wins near ties, so that a mirror image is not chosen by rounding."""
@@ -104,15 +110,15 @@ class Search:
                 best = other if not best or other.beats(best.fit, 0) else best
         return best or self.tried[0]
 
-    def _hastened(self, best: Hypothesis) -> Hypothesis:
+    def _with_more_agility(self, best: Hypothesis) -> Hypothesis:
         """Agility adapts too slowly to catch a device that is far quicker than was guessed."""
-        quickened = best.belief.status[0]["agility"] > (1 + constants.POOR_FIT) * self.belief.status[0]["agility"]
-        if quickened or best.belief.probabilities[SHARP] > 2 * constants.POOR_FIT or best.misfit > constants.ALARM:
+        rose = best.belief.status[0]["agility"] > (1 + constants.POOR_FIT) * self.belief.status[0]["agility"]
+        if rose or best.belief.probabilities[SHARP] > 2 * constants.POOR_FIT or best.misfit > constants.ALARM:
             for power in range(1, 1 + constants.STARTS):
-                hasty = self.replay(best.start, constants.HASTE**power)
-                if not hasty.beats(best.fit, 0):
+                quicker = self.replay(best.start, constants.QUICKENING**power)
+                if not quicker.beats(best.fit, 0):
                     break
-                best = hasty
+                best = quicker
         return best
 
     def with_rough_noise(self, best: Hypothesis) -> Hypothesis:
@@ -140,6 +146,6 @@ def note_runner_up(best: Hypothesis, others: list[Hypothesis]) -> None:
     """
     away_m = np.array([other.belief.mean[:2] for other in others]) - best.belief.mean[:2]
     loss = np.maximum(best.fit - np.array([other.fit for other in others]), 0)
-    odds = np.exp(-loss / (1 + constants.R_AMBIG * len(best.seen)))
+    odds = np.exp(-loss / (1 + constants.INDEPENDENT_SHARE * len(best.seen)))
     away_m *= np.sqrt(odds / (1 + odds) * (odds > 1 / 19))[:, None]  # a 95% radius leaves out what is less likely
     best.belief.status["other_x_m"], best.belief.status["other_y_m"] = away_m[(away_m**2).sum(axis=1).argmax()]

@@ -71,7 +71,13 @@ def interact(
 
 @inline_subkernel
 def confine(
-    status: Record, kind: Record, step_s: float, probabilities: Floats, means: Floats, covariances: Floats, cross: Floats
+    status: Record,
+    kind: Record,
+    step_s: float,
+    probabilities: Floats,
+    means: Floats,
+    covariances: Floats,
+    cross: Floats,
 ) -> float:
     """Draw modes back towards the box, along their own covariance, and return the log-likelihood that this costs.
 

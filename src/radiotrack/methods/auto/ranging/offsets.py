@@ -50,7 +50,7 @@ def _with_common_offset(search: Search, plain: Hypothesis) -> Hypothesis | None:
     common = search.replay(start, origin=_widened(search.origin, "common", [RANGE], common_m**2))
     span_m = search.belief.status[0]["span_m"]
     if plain.misfit > constants.POOR_FIT:
-        sound = common.misfit < max(constants.POOR_FIT / 2, plain.misfit - constants.C_LINKS / count) or abs(common_m) > span_m
+        sound = common.misfit < max(constants.POOR_FIT / 2, plain.misfit - 3 / 2 / count) or abs(common_m) > span_m
     else:  # far from the anchors, an offset and a shorter distance are one and the same
         sound = max(map(plain.belief.beyond_m, (start[0], common.belief.mean))) < constants.BEYOND * span_m
     return common if sound and common.beats(plain.fit, constants.MARGIN) else None
@@ -58,9 +58,12 @@ def _with_common_offset(search: Search, plain: Hypothesis) -> Hypothesis | None:
 
 def _with_scale(search: Search, plain: Hypothesis) -> Hypothesis:
     """All ranges are too long or too short by one factor. Blockage grows with distance too, so none may be left."""
-    if len(search.seen) <= constants.SEARCHED:
+    # At rest, a scale would only fit the errors of the place, unless links are many or so long that it exceeds those.
+    spare, belief = len(np.unique(search.seen["link"])) - search.axes, plain.belief
+    long = constants.SCALE_SIGMA * belief.kinds["distance_m"][RANGE] > constants.MULTIPATH_M
+    if len(search.seen) <= constants.SEARCHED or not (belief.has_moved or long or spare >= constants.DETERMINED):
         return plain
-    origin = _widened(search.origin, "scale", [RANGE], constants.LARGE_SCALE**2)
+    origin = _widened(search.origin, "scale", [RANGE], constants.SCALE_SIGMA**2)
     if common_m2 := plain.belief.kinds["priors"]["large_common"][RANGE]:
         origin = _widened(origin, "common", [RANGE], common_m2)
     scaled = search.replay(plain.start, origin=origin)
@@ -89,7 +92,9 @@ def _with_own_offsets(search: Search, plain: Hypothesis) -> Hypothesis | None:
     if evident or (clocked and plain.misfit > constants.POOR_FIT):
         start_m = _inside(belief, search.places.position_m[0]) if clocked or belief.status[0]["bounded"] else start_m
         # With free offsets and a fixed start, a replay measures them and the true noise.
-        probe = search.replay((start_m, 0 * identity), origin=_widened(search.origin, "offset", kinds, search.places.size_m**2))
+        probe = search.replay(
+            (start_m, 0 * identity), origin=_widened(search.origin, "offset", kinds, search.places.size_m**2)
+        )
         offsets_m = (probe.belief.learnt_links() - search.links)[heard, OFFSET]
         variance_m2 = max(np.mean((offsets_m - np.median(offsets_m) * clocked) ** 2), search.noise_m**2)
         evident, noise = evident or probe.beats(plain.fit, constants.HOPELESS), probe.belief
@@ -120,11 +125,16 @@ def _agreement(plain: Hypothesis, count: int) -> tuple[Ints, bool, int]:
     """
     innovation, slots = plain.notes["innovation"], plain.belief.slots
     sides = np.sign(innovation) * (innovation**2 > constants.LEAST_EXCESS**2 * plain.notes["variance"])
-    ends, partners = (np.concatenate([plain.seen[name] for name in names]) for names in permutations(("link", "reference")))
+    ends, partners = (
+        np.concatenate([plain.seen[name] for name in names]) for names in permutations(("link", "reference"))
+    )
     blocked = slots["link"][(slots["link"] >= 0) & (slots["blocked"] > constants.MOSTLY)]
     sides = np.concatenate([sides, -sides]) * ~np.isin(partners, blocked)
     used = (ends >= 0) & np.tile(plain.belief.kinds["blockable"][plain.seen["kind"]] > 0, 2)
     readings = np.bincount(ends[used], minlength=count)
     heard = np.flatnonzero(readings > constants.MISFIT_SIGMAS)
-    short, long = (np.bincount(ends[used], sides[used] == side, count)[heard] > constants.MOSTLY * readings[heard] for side in (-1, 1))
+    short, long = (
+        np.bincount(ends[used], sides[used] == side, count)[heard] > constants.MOSTLY * readings[heard]
+        for side in (-1, 1)
+    )
     return heard, bool(short.any()), np.count_nonzero(~short & ~long & ~np.isin(heard, blocked))

@@ -31,7 +31,7 @@ def follow_noise(kind: Record) -> None:
     """Set the fixed priors from the noise as it stands, and that of the slow errors if it has no estimate."""
     priors = kind.priors
     priors.common = constants.COMMON_WIDTHS**2 * kind.variance + priors.large_common
-    priors.scale = (constants.ANGLE_SCALE**2 if kind.angular else 1e-10) + priors.large_scale
+    priors.scale = (constants.SCALE_SIGMA**2 if kind.angular else 1e-10) + priors.large_scale
     priors.offset = usual_offset_variance(kind) + priors.large_offset
     priors.slow = priors.slow or _usual_slow_variance(kind)
 

@@ -25,6 +25,7 @@ def estimate_added(status: Record, kinds: Records, slots: Records, links: Floats
     x, y, z = mean[0], mean[1], mean[2] if status.axes == 3 else status.z_m
     _pool_misfits(status, kinds, slots, mean)
     farthest_m = anchors_m2 = count = 0.0
+    misfit_share = constants.MOVING_MISFIT_SHARE + status.unmoved  # at rest, the position hides part of the misfit
     for index in range(len(slots)):
         slot, work[WEIGHT, index] = slots[index], 0.0
         if slot.link in (NONE, COMMON) or slot.heard_s == -math.inf:
@@ -33,11 +34,10 @@ def estimate_added(status: Record, kinds: Records, slots: Records, links: Floats
         work[VALUE, index], gx, gy, gz, reach_m = linearise(slot, links, x, y, z)
         work[GRADIENT, index], work[GRADIENT + 1, index], work[GRADIENT + 2, index] = gx, gy, gz
         white = max(kind.variance, math.exp(kind.stated_log) if kind.stated_count else 0.0)
-        lasting = (constants.R_WHITE + constants.R_BLOCKED * kind.blocked) * white + rounding_variance(kind)
-        lasting += constants.R_MISFIT * max(kind.misfit_squares, 0.0) / (kind.misfit_count + 1)
+        lasting = constants.LASTING_WHITE_SHARE * white + rounding_variance(kind)
+        lasting += misfit_share * max(kind.misfit_squares, 0.0) / (kind.misfit_count + 1)
         silent_s = max(status.time_s - slot.heard_s - constants.PATIENCE_S, 0.0)
         moved = (gx * gx + gy * gy) * (status.speed2 + constants.FIRST_AGILITY * status.sharp_agility) * silent_s**2
-        lasting *= 1 + constants.R_REST * status.unmoved
         lasting /= 1 - constants.STICKINESS * slot.blocked
         work[WEIGHT, index] = 1 / (lasting * noise_gain(slot, links, x, y, z) + moved)
         if slot.link >= 0:
@@ -57,11 +57,12 @@ def _pool_misfits(status: Record, kinds: Records, slots: Records, mean: Floats) 
     White noise drops out of the product of two successive residuals. A long residual counts only as far as it could
     pass for a clear path, while nothing but a lasting error can keep one short.
     """
+    rate = constants.RUNNING_RATE * (1 + (constants.RESTING_RATE - 1) * status.unmoved)
     for own in slots:
         if own.link != COMMON:
             continue
         kind, squares, count = kinds[own.kind], 0.0, 0.0
-        cut = constants.MISFIT_CUT**2 * (kind.variance + kind.priors.slow)
+        cut = constants.MISFIT_WIDTHS**2 * (kind.variance + kind.priors.slow)
         for index in range(len(slots)):
             slot, state = slots[index], 2 * (status.axes + index)
             if slot.kind != own.kind or slot.link < 0 or status.time_s - slot.heard_s > constants.PATIENCE_S:
@@ -70,18 +71,20 @@ def _pool_misfits(status: Record, kinds: Records, slots: Records, mean: Floats) 
             one, other = slot.innovation + lasting, slot.last_innovation + lasting
             if kind.blockable and max(one, other) > 0:
                 weight = max(1 - max(one * one, other * other) / cut, 0.0) ** 2
-                squares += weight * (1 - constants.R_POOLW * slot.blocked) * one * other
+                squares += weight * (1 - constants.BLOCKED_DISCOUNT * slot.blocked) * one * other
             else:
                 weight = max(1 - (one - other) ** 2 / cut, 0.0) ** 2
-                squares += weight * (1 + constants.R_SHORT * kind.blocked) * min(one * other, constants.R_CLIP * cut)
+                squares += weight * (1 + constants.SHORT_GAIN * kind.blocked) * min(one * other, cut)
             count += weight
         spare = max(count - status.axes - kind.clocked, count / 3) if kind.blockable else count
-        kind.misfit_squares += squares - constants.MISFIT_RATE * kind.misfit_squares
-        kind.misfit_count += spare - constants.MISFIT_RATE * kind.misfit_count
+        kind.misfit_squares += squares - rate * kind.misfit_squares
+        kind.misfit_count += spare - rate * kind.misfit_count
 
 
 @subkernel
-def _fix_covariance(kinds: Records, slots: Records, work: Floats, axes: int, widest_m: float) -> tuple[float, float, float]:
+def _fix_covariance(
+    kinds: Records, slots: Records, work: Floats, axes: int, widest_m: float
+) -> tuple[float, float, float]:
     """xx, xy and yy, with the clock and the height eliminated."""
     xx = yy = zz = 1 / widest_m**2 + 1e-30
     xy = xz = yz = cx = cy = cz = 0.0

@@ -48,7 +48,7 @@ STATUS = np.dtype(
 PRIORS = np.dtype(
     [
         *_floats("common", "scale", "offset", "slow"),
-        *_floats("large_common", "large_scale", "large_offset"),  # what a hypothesis of uncalibrated hardware adds to the usual
+        *_floats("large_common", "large_scale", "large_offset"),  # what uncalibrated hardware adds
         *_floats("past_squares", "past_count", "squares", "count"),  # the evidence on `slow`, and the latest of it
     ]
 )

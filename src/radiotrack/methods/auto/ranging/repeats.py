@@ -62,7 +62,7 @@ def note_change(record: Record, change: float) -> None:
         return
     if size < 0.99 * record.step or record.step == 0:
         record.step, record.single_steps = size, 0.0
-    record.single_steps += constants.STEP_RATE * ((size < 1.01 * record.step) - record.single_steps)
+    record.single_steps += constants.RUNNING_RATE * ((size < 1.01 * record.step) - record.single_steps)
 
 
 @inline_subkernel

@@ -58,7 +58,7 @@ def _open_kind(status: Record, kind: Record, number: int, slots: Records, means:
 
 
 @inline_subkernel
-def seat_link(slot: Record, seen: Record, link: int, kind: Record, links: Floats) -> None:
+def assign_slot(slot: Record, seen: Record, link: int, kind: Record, links: Floats) -> None:
     """Give the slot to another link, whose errors `age_link` will then draw afresh."""
     slot.link, slot.reference, slot.kind, slot.value, slot.heard_s = link, NONE, seen.kind, seen.value, -math.inf
     slot.first_prior, slot.second_prior = link_priors(kind, links, link)

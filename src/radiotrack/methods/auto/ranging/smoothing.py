@@ -14,7 +14,17 @@ from radiotrack.methods.auto.ranging.sweeps import sweep_backward, sweep_forward
 from radiotrack.methods.base.gaussian import X, Y, row_table
 
 # Each direction lags in its own way, so these are the geometric mean of the two.
-_AVERAGED = ("agility", "memory_s", "variance", "long_share", "long_mean", "short_share", "short_mean", "slow_variance", "slow_per_s")
+_AVERAGED = (
+    "agility",
+    "memory_s",
+    "variance",
+    "long_share",
+    "long_mean",
+    "short_share",
+    "short_mean",
+    "slow_variance",
+    "slow_per_s",
+)
 _ADDED = ("added_xx_m2", "added_xy_m2", "added_yy_m2")
 
 
@@ -81,7 +91,9 @@ def _choose(forward: Records, backward: Records, advantage: Floats) -> Records:
     """Notes from the direction that fits better around each observation, with what both can tell combined."""
     most = constants.MISFIT_SIGMAS**2 / 2
     total, index = np.concatenate([[0], np.cumsum(advantage.clip(-most, most))]), np.arange(len(forward))
-    lead = total[np.minimum(index + constants.SEARCHED, len(forward))] - total[np.maximum(index - constants.SEARCHED, 0)]
+    lead = (
+        total[np.minimum(index + constants.SEARCHED, len(forward))] - total[np.maximum(index - constants.SEARCHED, 0)]
+    )
     one, other = (notes.view(np.float64).reshape(len(notes), -1) for notes in (forward, backward))
     # Mirror images fit equally well, so a near tie keeps to one direction.
     chosen = np.where((lead > most)[:, None], one, other).view(NOTE).ravel()
@@ -91,5 +103,5 @@ def _choose(forward: Records, backward: Records, advantage: Floats) -> Records:
     sizes = [notes["added_xx_m2"] + notes["added_yy_m2"] + 1e-300 for notes in (forward, backward)]
     share = np.sqrt(sizes[1]) / (np.sqrt(sizes[0]) + np.sqrt(sizes[1]))
     for name in _ADDED:
-        chosen[name] = constants.S_RADIUS * (share * forward[name] + (1 - share) * backward[name])
+        chosen[name] = share * forward[name] + (1 - share) * backward[name]
     return chosen

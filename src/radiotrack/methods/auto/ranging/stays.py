@@ -60,9 +60,13 @@ class Stay:
         centre_m = anchors_m.mean(axis=0) if len(anchors_m) else places.position_m[0, :2]
         chance = (self._moves + constants.MOVE_CHANCE * constants.MOVE_COUNT) / (self._silences + constants.MOVE_COUNT)
         width_m, identity = constants.STAY_WIDTH * places.size_m, np.eye(2)
-        burst = Burst(seen, places.position_m[0, 2], centre_m, width_m, chance, 0.0, (centre_m, identity), identity, 1.0)
+        burst = Burst(
+            seen, places.position_m[0, 2], centre_m, width_m, chance, 0.0, (centre_m, identity), identity, 1.0
+        )
 
-        noise_m = np.sqrt(seen["variance"] * np.where(self._angular[seen["kind"]], math.radians(width_m / 2) ** 2, 1)).min()
+        noise_m = np.sqrt(
+            seen["variance"] * np.where(self._angular[seen["kind"]], math.radians(width_m / 2) ** 2, 1)
+        ).min()
         noise_m = max(noise_m, places.width_m)
         apart = np.hypot(*(places.position_m - places.position_m[0])[:, :2].T) > constants.MISFIT_SIGMAS * noise_m
         proposals = [(centre_m, width_m**2 / 4 * identity), *(each.posterior for each in self.bursts[-1:])]
@@ -170,7 +174,9 @@ def log_posterior(bursts: list[Burst], links: Floats, points_m: Floats, site: Si
 def _log_prior(burst: Burst, points_m: Floats) -> Floats:
     """Student's t in the plane."""
     half, square = constants.TAIL_DEGREES / 2, burst.width_m**2
-    return math.log(half / math.pi / square) - (half + 1) * np.log1p(((points_m - burst.centre_m) ** 2).sum(axis=1) / square)
+    return math.log(half / math.pi / square) - (half + 1) * np.log1p(
+        ((points_m - burst.centre_m) ** 2).sum(axis=1) / square
+    )
 
 
 def _root(covariance_m2: Floats) -> Floats:

@@ -63,7 +63,9 @@ class Supervisor:
         if self._replay_at is not None and self.taken >= self._replay_at:
             winner = self._replay_all(seen[-self.taken :]) if self.taken <= constants.HISTORY else None
             growth = 4 if winner and winner.misfit < constants.POOR_FIT else 2
-            later = max(min(int(growth * self.taken), constants.HISTORY - 2 * constants.SEARCHED), self.taken + constants.FEWEST)
+            later = max(
+                min(int(growth * self.taken), constants.HISTORY - 2 * constants.SEARCHED), self.taken + constants.FEWEST
+            )
             self._replay_at = later if 2 * self.taken < constants.HISTORY else None
         else:
             alarmed = status["unchecked"] < status["check_after"]

@@ -23,7 +23,7 @@ from radiotrack.methods.auto.ranging.slots import (
     kind_slot,
     linearised,
     restart_clock,
-    seat_link,
+    assign_slot,
     state_of,
 )
 from radiotrack.methods.auto.ranging.update import approximate_error
@@ -67,7 +67,7 @@ def sweep_forward(
             link = plain_int(one.reference if end else one.link)
             index = find_slot(status, slots, link, index)
             if slots[index].link != link:
-                seat_link(slots[index], one, link, kind, links)
+                assign_slot(slots[index], one, link, kind, links)
             state = state_of(status, index)
             kept = age_link(slots[index], kind, state, one.time_s, note, means, covariances)
             if end:
@@ -147,7 +147,9 @@ def _renew_error(note: Record, step: Record, later_adjoint: float, later_curvatu
 
 
 @subkernel
-def _smoothed_covariance(with_x: Floats, with_y: Floats, curvature: Floats, spare: Floats) -> tuple[float, float, float]:
+def _smoothed_covariance(
+    with_x: Floats, with_y: Floats, curvature: Floats, spare: Floats
+) -> tuple[float, float, float]:
     multiply(curvature, with_x, spare)
     xx, xy = with_x[0] - inner(with_x, spare), with_x[1] - inner(with_y, spare)
     multiply(curvature, with_y, spare)

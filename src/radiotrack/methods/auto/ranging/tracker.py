@@ -88,7 +88,9 @@ class RangingTracker(GaussianTracker):
         links = self.supervisor.belief.learnt_links()
         seen = observe(opening, links)
         places = find_places(seen, links, self.site)
-        return bool(places.cost[0] < len(seen) and places.width_m < 2 * constants.FIRST_NOISE * span_m(self.site.anchors_m))
+        return bool(
+            places.cost[0] < len(seen) and places.width_m < 2 * constants.FIRST_NOISE * span_m(self.site.anchors_m)
+        )
 
     def begin(self, fix: Fix, opening: Readings) -> None:
         last = self.supervisor
@@ -109,8 +111,7 @@ class RangingTracker(GaussianTracker):
             self._take(self._first_readings)
         self._opened = self._count
         first = self.ahead(self.time_s)
-        rows = Rows.concatenate([first, self.filter(readings)]) if len(readings) else first
-        return rows
+        return Rows.concatenate([first, self.filter(readings)]) if len(readings) else first
 
     def smooth_run(self, readings: Readings) -> Rows:
         from radiotrack.methods.auto.ranging.smoothing import smooth_run
@@ -172,7 +173,7 @@ class RangingTracker(GaussianTracker):
         elif not self._burst or self._count > self._opened:
             stay.bursts = stay.bursts[:-1] if self._burst else []
             stay.add(self._seen[max(self._count - constants.SEARCHED, 0) : self._count], belief.learnt_links())
-        if self.supervisor.replays > 1:
+        if self.supervisor.replays > 1:  # again, since one place's residuals say less than a whole run
             stay.noise[met] = noise
         if self._stays is not None:
             self._stays[-1] += [(stay.bursts[-1], self._span)] if stay.bursts else []
@@ -186,11 +187,13 @@ class RangingTracker(GaussianTracker):
             return rows
         step_m, position_m = rows.velocity_mps * cut[:, None], rows.position_m.copy()
         position_m[:, :2] -= step_m / 2 * constants.CUT_CHANCE
-        covariance_m2 = rows.covariance_m2 + step_m[:, [0, 0, 1]] * step_m[:, [0, 1, 1]] * constants.CUT_CHANCE * (1 - constants.CUT_CHANCE) / 4
+        covariance_m2 = (
+            rows.covariance_m2
+            + step_m[:, [0, 0, 1]] * step_m[:, [0, 1, 1]] * constants.CUT_CHANCE * (1 - constants.CUT_CHANCE) / 4
+        )
         return Rows.gaussian(rows.time_s, position_m, rows.velocity_mps, covariance_m2)
 
     def _take(self, readings: Readings) -> Floats:
-        first = self._count
         first, held_s = self._record(readings)
         table = self.supervisor.run(self._seen[: self._count], first, held_s)
         if len(self._seen) > 3 * constants.HISTORY:

@@ -11,7 +11,7 @@ from radiotrack.methods.auto.ranging.learning import expect_link, learn_kind, le
 from radiotrack.methods.auto.ranging.motion import SHARP, STEADY, USUAL, mode_motion
 from radiotrack.methods.auto.ranging.priors import slow_per_s
 from radiotrack.methods.auto.ranging.repeats import note_change
-from radiotrack.methods.auto.ranging.slots import States, age_link, find_slot, linearised, seat_link, state_of
+from radiotrack.methods.auto.ranging.slots import States, age_link, find_slot, linearised, assign_slot, state_of
 from radiotrack.models.geometry import sight_line
 from radiotrack.models.range_noise import weigh
 
@@ -50,9 +50,15 @@ def update(
     for mode in range(len(weighed)):
         own_innovation, own_variance = expected[mode]
         density, score, information, within, is_clear, is_long, is_short = weighed[mode]
-        correct(means[mode], covariances[mode], spare[mode], score, max(information, -1 / (own_variance + note.variance)))
+        correct(
+            means[mode], covariances[mode], spare[mode], score, max(information, -1 / (own_variance + note.variance))
+        )
         probabilities[mode] = weight = probabilities[mode] * density  # the outliers' tails keep it from underflowing
-        total, innovation, variance = total + weight, innovation + weight * own_innovation, variance + weight * own_variance
+        total, innovation, variance = (
+            total + weight,
+            innovation + weight * own_innovation,
+            variance + weight * own_variance,
+        )
         clear, long, short = clear + weight * is_clear, long + weight * is_long, short + weight * is_short
         mean_score, firm = mean_score + weight * score, firm + weight * max(information, constants.FIRMNESS * within)
         agility += weight * mode_motion(status, mode)[0]
@@ -121,14 +127,14 @@ def _expect(
         index = find_slot(status, slots, link, own[0])
         slot, distance_m = slots[index], sight_line(x, y, z, links, link)[0] if link >= 0 else status.span_m
         if slot.link != link:
-            seat_link(slot, seen, link, kind, links)
+            assign_slot(slot, seen, link, kind, links)
             status.unrevised = constants.LINKS_PER_KIND
         white, blocked, excess = expect_link(kind, slot, distance_m)
         interval_s = seen.time_s - slot.heard_s + 1e-9
         novelty = 1 / (1 + slot.blocked * constants.SAME_EXCESS_S / interval_s)
         note.slow_variance, note.slow_per_s = slot.second_prior, slow_per_s(status, kind)
         if kind.angular:  # boards smooth their angles, so quick readings are no independent looks at the slow error
-            white += note.slow_variance * min(constants.SMOOTHING_S / interval_s, constants.MISFIT_SIGMAS**2)
+            white += note.slow_variance * min(constants.ANGLE_SMOOTHING_S / interval_s, constants.MISFIT_SIGMAS**2)
         age_link(slot, kind, state_of(status, index), seen.time_s, note, means, covariances)
         if end:
             other, note.variance = (index, distance_m, blocked), note.variance + white
@@ -164,7 +170,9 @@ def _learn(
     slot.innovation, slot.last_innovation = innovation, slot.innovation
     slot.outlying += constants.LINK_RATE * (outlying - slot.outlying)
     if slot.last_innovation > 0 and other[0] < 0:
-        seen.fit = _fit_if_lasting(seen.fit, slot.blocked * kind.blocked, innovation - slot.last_innovation, note.variance)
+        seen.fit = _fit_if_lasting(
+            seen.fit, slot.blocked * kind.blocked, innovation - slot.last_innovation, note.variance
+        )
     hidden = short * (own[2] - note.long_share) / note.short_share if note.short_share > 0 else 0.0
     excess = note.long_mean + noise_share * (max(innovation, 0.0) - note.long_mean) * (innovation > 0 or other[0] < 0)
     learn_link(kind, slot, own[1], long + hidden + outlying * own[2], excess, change)
