@@ -10,10 +10,10 @@ from radiotrack.filters.simd import VECTOR_WIDTH, aligned_zeros
 
 SIZE = 3 * VECTOR_WIDTH
 KEPT = np.arange(SIZE)[:, None] // VECTOR_WIDTH <= np.arange(SIZE) // VECTOR_WIDTH
-SLOPES = [
-    ((0.6, -0.8, 0.1, 6, 1.0, 0.0), 18, 8),
-    ((1.0, 0.0, 0.0, 4, 0.0, 1.0), 6, -1),
-    ((0.0, 1.0, 0.0, 4, 0.0, 0.0), -1, -1),
+JACOBIANS = [
+    ((0.6, -0.8, 0.1), (6, 1.0, 3.5), (18, 1.0, 1.0), (8, -1.0, -1.0)),
+    ((1.0, 0.0, 0.0), (4, 0.0, 1.0), (6, 1.0, 1.0), (-1, -1.0, -1.0)),
+    ((0.0, 1.0, 0.0), (4, 0.0, 0.0), (-1, 1.0, 1.0), (-1, -1.0, -1.0)),
 ]
 
 
@@ -38,11 +38,11 @@ def stored(covariance):
 
 
 def dense(jacobian):
-    (gx, gy, gz, first, *weights), added, subtracted = jacobian
     row = np.zeros(SIZE)
-    row[:3], row[first : first + 2] = (gx, gy, gz), weights
-    for pair, sign in ((added, 1), (subtracted, -1)):
-        row[pair : pair + 2] += sign * (pair >= 0)
+    row[:3], *pairs = jacobian
+    for first, *weights in pairs:
+        if first >= 0:
+            row[first : first + 2] += weights
     return row
 
 
@@ -52,7 +52,7 @@ def transition(axes, reach, keep):
     return matrix
 
 
-@pytest.mark.parametrize("jacobian", SLOPES)
+@pytest.mark.parametrize("jacobian", JACOBIANS)
 def test_an_update_is_kalmans(jacobian):
     (mean, covariance), row, cross = gaussian(), dense(jacobian), np.empty(SIZE)
     own_mean, own = mean.copy(), stored(covariance)
@@ -88,9 +88,9 @@ def test_three_modes_mix_as_any_number_do():
 
 
 def test_the_adjoint_smoother_matches_conditioning_on_all_readings_at_once():
-    slopes, step = SLOPES * 2, transition(2, 0.5, 0.9)
+    jacobians, step = JACOBIANS * 2, transition(2, 0.5, 0.9)
     values, mean, covariance, tape = np.random.default_rng(0).normal(size=6), np.zeros(SIZE), np.eye(SIZE), []
-    for jacobian, value in zip(slopes, values, strict=True):
+    for jacobian, value in zip(jacobians, values, strict=True):
         cross = covariance @ dense(jacobian)
         information = 1 / (dense(jacobian) @ cross + 0.3)
         tape.append((jacobian, cross, (value - dense(jacobian) @ mean) * information, information))
@@ -104,7 +104,7 @@ def test_the_adjoint_smoother_matches_conditioning_on_all_readings_at_once():
     # Each reading as a function of the first state and of every step's unit noise.
     design = np.zeros((6, 6, SIZE))
     for k, j in zip(*np.tril_indices(6), strict=True):
-        design[k, j] = dense(slopes[k]) @ np.linalg.matrix_power(step, k - j)
+        design[k, j] = dense(jacobians[k]) @ np.linalg.matrix_power(step, k - j)
     design = design.reshape(6, -1)
     exact = np.linalg.inv(np.eye(6 * SIZE) + design.T @ design / 0.3)
     np.testing.assert_allclose(pull, (exact @ design.T @ values / 0.3)[:SIZE], atol=1e-12)

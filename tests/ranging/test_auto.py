@@ -229,7 +229,7 @@ def test_memory_does_not_grow_with_the_log():
     for first in range(0, len(scene.readings), 500):
         tracker.update(scene.readings[first : first + 500])
         sizes.append(len(pickle.dumps(tracker)))
-    assert max(sizes[40:]) <= max(sizes[:40]) < 250_000
+    assert max(sizes[40:]) - 8 <= max(sizes[:40]) < 250_000  # a larger count takes a few more bytes
 
 
 @both_ways

@@ -1,7 +1,7 @@
 """Kalman steps for a large state that is padded with zeros to whole vectors.
 
-Of a covariance, only the blocks of VECTOR_WIDTH x VECTOR_WIDTH on and above the diagonal are kept up, so only its first VECTOR_WIDTH rows
-are whole. The blocks on the diagonal stay exactly symmetric.
+Of a covariance, only the blocks of VECTOR_WIDTH x VECTOR_WIDTH on and above the diagonal are kept up, so only its
+first VECTOR_WIDTH rows are whole. The blocks on the diagonal stay exactly symmetric.
 """
 
 from radiotrack.arrays import Floats

@@ -55,7 +55,7 @@ CUT_CHANCE = 0.7  # physical: that whole seconds were cut, and not rounded
 # Errors that last
 COMMON_WIDTHS = 1.5  # fitted: the prior of the offset that all links share
 OFFSET_WIDTHS = 0.35  # fitted: and of a link's own
-OFFSET_FLOOR_M = 0.015  # physical: an antenna's phase centre, and a tape measure
+OFFSET_FLOOR_M = 0.01  # physical: an antenna's phase centre, and a tape measure
 OFFSET_S = 1500.0  # physical: over which offsets drift with temperature
 SCALE_SIGMA = 0.05  # physical: of an angle's scale, and of a range's once the readings call for one
 MULTIPATH_M = 1.0  # physical: the error that reflections can freeze into a range at one place

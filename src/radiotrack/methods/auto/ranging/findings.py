@@ -22,7 +22,8 @@ def ranging_findings(belief: Belief, site: Site, heard: Floats, kinds_heard: Boo
     findings, learnt = Findings(), belief.learnt_links()
     for kind in map(Kind, np.flatnonzero(kinds_heard)):
         record, name, unit = belief.kinds[kind], MEASUREMENTS[kind].name, MEASUREMENTS[kind].unit.symbol
-        findings.fitted[f"{name} noise ({unit})"] = noise = float(np.sqrt(record["variance"]) or stay_noise[kind])
+        variance = record["variance"] + record["angular"] * record["priors"]["slow"]  # boards smooth their angles
+        findings.fitted[f"{name} noise ({unit})"] = noise = float(np.sqrt(variance) or stay_noise[kind])
         own = learnt[:, LINK_KIND] == kind
         offsets = np.where(heard > 0, (learnt - belief.links)[:, OFFSET], np.nan)[own]
         if record["variance"] == 0 or np.isnan(offsets).all():

@@ -67,6 +67,10 @@ def _with_scale(search: Search, plain: Hypothesis) -> Hypothesis:
     if common_m2 := plain.belief.kinds["priors"]["large_common"][RANGE]:
         origin = _widened(origin, "common", [RANGE], common_m2)
     scaled = search.replay(plain.start, origin=origin)
+    # An offset that a scale could as well account for leaves the two open, unless the readings speak against the scale.
+    most_m = constants.MISFIT_SIGMAS * constants.SCALE_SIGMA * belief.kinds["distance_m"][RANGE]
+    if constants.MULTIPATH_M / 2 < common_m2**0.5 < most_m and plain.misfit < constants.POOR_FIT:
+        return plain if plain.beats(scaled.fit, 0) else scaled
     margin = 0 if search.belief.kinds["priors"]["large_scale"][RANGE] else constants.MARGIN / 2
     return scaled if scaled.beats(plain.fit, margin) and scaled.misfit < constants.POOR_FIT else plain
 

@@ -26,6 +26,9 @@ def estimate_added(status: Record, kinds: Records, slots: Records, links: Floats
     _pool_misfits(status, kinds, slots, mean)
     farthest_m = anchors_m2 = count = 0.0
     misfit_share = constants.MOVING_MISFIT_SHARE + status.unmoved  # at rest, the position hides part of the misfit
+    silent = 0  # links, which all miss the same way, and so must not average it out
+    for slot in slots:
+        silent += -math.inf < slot.heard_s < status.time_s - constants.PATIENCE_S
     for index in range(len(slots)):
         slot, work[WEIGHT, index] = slots[index], 0.0
         if slot.link in (NONE, COMMON) or slot.heard_s == -math.inf:
@@ -39,7 +42,7 @@ def estimate_added(status: Record, kinds: Records, slots: Records, links: Floats
         silent_s = max(status.time_s - slot.heard_s - constants.PATIENCE_S, 0.0)
         moved = (gx * gx + gy * gy) * (status.speed2 + constants.FIRST_AGILITY * status.sharp_agility) * silent_s**2
         lasting /= 1 - constants.STICKINESS * slot.blocked
-        work[WEIGHT, index] = 1 / (lasting * noise_gain(slot, links, x, y, z) + moved)
+        work[WEIGHT, index] = 1 / (lasting * noise_gain(slot, links, x, y, z) + moved * silent)
         if slot.link >= 0:
             farthest_m, count = max(farthest_m, reach_m), count + 1
             anchors_m2 += links[slot.link, OFFSET_VARIANCE]

@@ -167,7 +167,8 @@ def _learn(
     change = clear * noise_share * min(normalised * normalised - 1, constants.MISFIT_SIGMAS**2)
     note_change(kind, seen.value - slot.value)
     slot.value = seen.value
-    slot.innovation, slot.last_innovation = innovation, slot.innovation
+    if short < 1 / 2:  # or the miss is the reference's
+        slot.innovation, slot.last_innovation = innovation, slot.innovation
     slot.outlying += constants.LINK_RATE * (outlying - slot.outlying)
     if slot.last_innovation > 0 and other[0] < 0:
         seen.fit = _fit_if_lasting(
@@ -178,7 +179,8 @@ def _learn(
     learn_link(kind, slot, own[1], long + hidden + outlying * own[2], excess, change)
     if other[0] >= 0:
         slot, hidden = slots[other[0]], long * (other[2] - note.short_share) / note.long_share
-        slot.innovation, slot.last_innovation = -innovation, slot.innovation
+        if long < 1 / 2:
+            slot.innovation, slot.last_innovation = -innovation, slot.innovation
         excess = note.short_mean + noise_share * (-innovation - note.short_mean) * (innovation < 0)
         learn_link(kind, slot, other[1], short + hidden + outlying * other[2], excess, change)
     learn_kind(kind, change, outlying, innovation)

@@ -3,7 +3,7 @@
 Each is marked as one of:
   physical   it follows from radio physics, from how people move, or from what a user would accept
   estimated  it is only where learning starts, and the readings replace it
-  fitted     it was chosen on real logs; `python -m benchmarks.signal_constants` checks it by leaving one site out
+  fitted     it was chosen on real logs; `python -m benchmarks.constants signal` checks it by leaving one site out
 
 A spacing is the side of the area that each anchor has. Speeds and times are for people on foot, and scale with
 the site's pace.
@@ -15,24 +15,25 @@ from typing import NamedTuple
 class Constants(NamedTuple):
     # The law: reading = level + (1 + slope) map + gain + shadowing + fading
     exponent: float = 2.2  # estimated: of the map where there is no calibration
-    slope_sigma: float = 0.12  # fitted
+    slope_sigma: float = 0.1  # fitted
     level_sigma_db: float = 12.0  # estimated: the spread of transmit powers and antennas
     surveyed_level_sigma_db: float = 3.0  # estimated: the surveyed device on another day
     other_level_sigma_db: float = 20.0  # physical: another phone, a pocket, or another kind of radio
     other_level_share: float = 0.3  # physical: how often that is so
-    gain_sigma_db: float = 2.0  # estimated: between receivers of one model
-    near_field_spacings: float = 0.4  # fitted: within it an antenna's pattern matters more than distance
-    unmeasured_wall_share: float = 0.3  # fitted: of the typical loss, since a shadow that is not there misleads most
+    gain_sigma_db: float = 2.5  # estimated: between receivers of one model
+    surveyed_gain_sigma_db: float = 2.0  # estimated: how far a link has drifted since a survey
+    near_field_spacings: float = 0.45  # fitted: within it an antenna's pattern matters more than distance
+    unmeasured_wall_share: float = 0.5  # fitted: of the typical loss, since a shadow that is not there misleads most
     # Errors that last
-    shadowing_db: float = 3.1  # estimated
+    shadowing_db: float = 2.7  # estimated
     least_shadowing_db: float = 1.5  # physical: a body and an antenna's pattern are always there
     shadowing_spacings: float = 1.5  # fitted: the way over which it is forgotten
     surveyed_shadowing_spacings: float = 1.0  # fitted: a survey takes out the part that changes slowly
-    shadowing_freedom: float = 8.0  # fitted: of its Student's t
-    weakness_db: float = 25.0  # fitted: a link this much weaker than the strongest has e times the variance
+    shadowing_freedom: float = 6.0  # fitted: of its Student's t
+    weakness_db: float = 30.0  # fitted: a link this much weaker than the strongest has e times the variance
     blocking_share: float = 0.02  # physical: of readings at rest, at which a link steps as someone blocks it
     fading_db: float = 5.6  # physical: Rayleigh fading; at rest, what is not seen as noise is frozen
-    drift_db2_per_s: float = 0.015  # fitted: of a link at rest, as doors and people move
+    drift_db2_per_s: float = 0.005  # fitted: of a link at rest, as doors and people move
     # Errors of one reading
     noise_db: float = 4.0  # estimated
     least_noise_db: float = 1.0  # physical: readings are whole dB, and a burst shares one fade
@@ -60,8 +61,8 @@ class Constants(NamedTuple):
     walk_s: float = 120.0  # physical: until a walker halts
     turn_m: float = 10.0  # physical: between turns of 45 degrees to each side; right angles are a third as common
     stairs_per_s: float = 0.3  # physical
-    bump_weight: float = 0.01  # physical: how plausible it is to walk into a wall and turn back
-    look_ahead_s: float = 4.0  # fitted: how early a mover turns from a wall
+    bump_weight: float = 1e-4  # physical: how plausible it is to walk into a wall and turn back
+    look_ahead_s: float = 3.0  # fitted: how early a mover turns from a wall
     jump_per_s: float = 1e-5  # physical: to anywhere, which is how a lost device is found again
     vehicle_pace: float = 4.0  # physical: the least pace of `motion: vehicle`
     fastest_pace: float = 10.0  # physical

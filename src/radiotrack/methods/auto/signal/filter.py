@@ -130,7 +130,7 @@ def _forward(
         score_step(maps, radio, constants, banks, belief.carried, steps, step, still, drift_db2, work)
         weigh(probability, work.likelihood)
         summarise(window.places, motion, probability, weight, out, step)
-        summarise_anchors(window, banks[MOVING], radio, weight, out.anchors[step])
+        summarise_anchors(window, banks[MOVING], radio, expected, weight, out.anchors[step])
         x_m, y_m = dot(weight, window.places.x_m), dot(weight, window.places.y_m)
         work.law[LEVEL], work.law[SLOPE] = dot(weight, work.fit[LEVEL]), dot(weight, work.fit[SLOPE])
         places = new_places(radio, x_m, y_m, maps.place_m) * (1 - out.still[step])

@@ -75,7 +75,7 @@ def _estimate(
         range_m2 = max(heard[ANCHOR_SQUARE] - 2 * (x * heard[ANCHOR_X] + y * heard[ANCHOR_Y]) + x * x + y * y, 0.0)
         shift_m = constants.shared_shadowing_share * range_m2**1.5 / (range_m2 + constants.shared_shadowing_m**2)
         # A rest has the gains in its posterior, but a mover takes them for shadowing that it leaves behind.
-        gains_m2 = (1 - summary.still[step]) * min(heard[GAIN_SHIFT_M2], xx + yy)
+        gains_m2 = (1 - summary.still[step]) * heard[GAIN_SHIFT_M2]
         shared_m2 = cell_m**2 / 12 + heard[PLACING_M2] + gains_m2 + shift_m**2
         xx, xy, yy = xx + shared_m2, xy, yy + shared_m2
         position_m[step, 0], position_m[step, 1], floor[step] = centre_m[0] + x, centre_m[1] + y, best

@@ -86,8 +86,11 @@ def summarise(places: Places, motion: Motion, probability: Floats, weight: Float
 
 
 @subkernel
-def summarise_anchors(window: Window, bank: Floats, radio: Radio, weight: Floats, out: Floats) -> None:
-    """Gains of variance G shift a least-squares fix by a variance of 2 sum(G s) / sum(s)^2, for squared gradients s."""
+def summarise_anchors(window: Window, bank: Floats, radio: Radio, expected: Radio, weight: Floats, out: Floats) -> None:
+    """Gains of variance G shift a least-squares fix by a variance of 2 sum(G s) / sum(s)^2, for squared gradients s.
+
+    Gains that are not yet learnt pass for shadowing, so G grows and shrinks with the shadowing that is found.
+    """
     maps, (_, strongest_db) = window.maps, extremes(bank, window.maps.anchors)
     amplitude = steepness = 0.0
     for moment in range(ANCHOR_MOMENTS):
@@ -104,4 +107,4 @@ def summarise_anchors(window: Window, bank: Floats, radio: Radio, weight: Floats
                 out[moment] += share * window.places.anchors[row, moment]
     for moment in range(GAIN_SHIFT_M2):
         out[moment] /= max(amplitude, 1e-300)
-    out[GAIN_SHIFT_M2] /= max(steepness**2, 1e-300)
+    out[GAIN_SHIFT_M2] *= radio.scales[SHADOWING_DB2] / expected.scales[SHADOWING_DB2] / max(steepness**2, 1e-300)
