@@ -159,7 +159,9 @@ def test_a_device_that_moved_between_uplinks_is_found_afresh(causal):
 @both_ways
 def test_a_start_with_two_anchors_blocked_recovers_in_seconds(causal):
     scenes = [
-        measure(Kind.RANGE, seed, path=stroll, seconds=30, excess=lambda t, a, s=seed: 4.0 * (t < 5) * ((a + s) % 5 < 2))
+        measure(
+            Kind.RANGE, seed, path=stroll, seconds=30, excess=lambda t, a, s=seed: 4.0 * (t < 5) * ((a + s) % 5 < 2)
+        )
         for seed in range(10)
     ]
     for scene in scenes:

@@ -85,7 +85,8 @@ def _advert_numbers(readings: Readings) -> Floats:
         for each in np.flatnonzero(counts):
             number[anchor == each] = np.arange(counts[each]) * counts.max() // counts[each]
         return number
-    heard, advert = set(), 0
+    heard: set[int] = set()
+    advert = 0
     for row, each in enumerate(anchor.tolist()):
         if each in heard:
             heard, advert = set(), advert + 1

@@ -36,6 +36,7 @@ def with_mistakes(
 
 def _as_resting_devices(survey: Survey) -> Readings:
     """Each position becomes a device of its own."""
-    spot = np.unique(np.nan_to_num(survey.position_m) @ [1, np.pi, np.e], return_inverse=True)[1]
+    key = np.nan_to_num(survey.position_m) @ np.array([1, np.pi, np.exp(1)])
+    spot = np.unique(key, return_inverse=True)[1]
     readings = replace(survey.readings, device=spot.astype(np.int32))
     return readings[np.lexsort((readings.time_s, readings.device))]

@@ -8,7 +8,7 @@ noise needs no undoing.
 
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_subkernel
-from radiotrack.filters.simd import VECTOR_WIDTH, load, broadcast, store
+from radiotrack.filters.simd import VECTOR_WIDTH, broadcast, load, store
 from radiotrack.filters.wide import Jacobian, inner, multiply
 
 

@@ -3,7 +3,7 @@
 Probabilities are single-precision arrays of shape (modes, cells). Every loop runs along the cells, so it vectorises.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -200,7 +200,7 @@ def add_modes(probability: Floats, total: Floats) -> None:
 
 
 @subkernel
-def dot(a: Floats, b: Floats) -> np.float32:
+def dot(a: Floats, b: Floats) -> Any:
     total = _ZERO
     for c in range(len(a)):
         total = plus(total, a[c] * b[c])

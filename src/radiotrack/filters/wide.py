@@ -7,7 +7,7 @@ first VECTOR_WIDTH rows are whole. The blocks on the diagonal stay exactly symme
 from radiotrack.arrays import Floats
 from radiotrack.compiled import inline_subkernel, subkernel
 from radiotrack.filters.mixing import predict_modes
-from radiotrack.filters.simd import VECTOR_WIDTH, horizontal_sum, load, broadcast, store, swap_groups, with_element
+from radiotrack.filters.simd import VECTOR_WIDTH, broadcast, horizontal_sum, load, store, swap_groups, with_element
 
 Pair = tuple[int, float, float]  # the first of two neighbouring states, which is even or -1 for none, and their weights
 Jacobian = tuple[tuple[float, float, float], Pair, Pair, Pair]  # sparse: the weights of states 0 to 2, and three pairs

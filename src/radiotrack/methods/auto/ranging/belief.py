@@ -97,7 +97,7 @@ class Belief(NamedTuple):
         return self._replace(slots=slots, means=means, covariances=covariances)
 
     def restarted(self, origin: "Belief", time_s: float, position_m: Floats, covariance_m2: Floats) -> "Belief":
-        """Start again at a position, with this belief's noise and agility and with the offsets and scales of `origin`."""
+        """Start again at a position, with this belief's noise and agility and the offsets and scales of `origin`."""
         status, kinds, axes = copy_of(self.status), copy_of(self.kinds), self.axes
         now = status[0]
         now["time_s"], now["revised_s"], now["z_m"] = time_s, time_s, position_m[2]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from radiotrack.arrays import Floats
+from radiotrack.arrays import Bools, Floats
 from radiotrack.compiled import kernel, plain_int
 from radiotrack.estimators.multilateration import WORK_ROWS, Places, fit_point, residual_of
 from radiotrack.measurements.observations import Records
@@ -22,7 +22,7 @@ def consensus_places(seen: Records, links: Floats, near: Places, axes: int, nois
     heard, ends = np.unique([seen["link"], seen["reference"]], return_inverse=True)
     ends, draws = ends.reshape(2, -1), _DRAWS[:, 2 : 2 + len(heard)]
     # Subsets run from the fewest links that give a fix to all but one.
-    fewest, count = axes + bool((seen["clock"] >= 0).any() or (seen["reference"] >= 0).any()), np.sum(heard >= 0)
+    fewest, count = axes + bool((seen["clock"] >= 0).any() or (seen["reference"] >= 0).any()), int(sum(heard >= 0))
     sizes = fewest + np.arange(len(draws)) % max(count - fewest, 1)
     chosen = (draws + (heard < 0)).argsort(axis=1).argsort(axis=1) < sizes[:, None]
     chosen |= heard < 0
@@ -40,7 +40,7 @@ def consensus_places(seen: Records, links: Floats, near: Places, axes: int, nois
 def _try(
     seen: Records,
     links: Floats,
-    used: Floats,
+    used: Bools,
     points_m: Floats,
     axes: int,
     size_m: float,

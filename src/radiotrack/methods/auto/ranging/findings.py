@@ -20,7 +20,7 @@ FLAT = 0.02  # anchors whose spread across is under this share of their spread a
 def ranging_findings(belief: Belief, site: Site, heard: Floats, kinds_heard: Bools, stay_noise: Floats) -> Findings:
     """`heard` counts each link's observations, and `stay_noise` serves for kinds that came only in short bursts."""
     findings, learnt = Findings(), belief.learnt_links()
-    for kind in map(Kind, np.flatnonzero(kinds_heard)):
+    for kind in map(Kind, np.flatnonzero(kinds_heard).tolist()):
         record, name, unit = belief.kinds[kind], MEASUREMENTS[kind].name, MEASUREMENTS[kind].unit.symbol
         variance = record["variance"] + record["angular"] * record["priors"]["slow"]  # boards smooth their angles
         findings.fitted[f"{name} noise ({unit})"] = noise = float(np.sqrt(variance) or stay_noise[kind])

@@ -141,4 +141,4 @@ def _agreement(plain: Hypothesis, count: int) -> tuple[Ints, bool, int]:
         np.bincount(ends[used], sides[used] == side, count)[heard] > constants.MOSTLY * readings[heard]
         for side in (-1, 1)
     )
-    return heard, bool(short.any()), np.count_nonzero(~short & ~long & ~np.isin(heard, blocked))
+    return heard, bool(short.any()), int(np.sum(~short & ~long & ~np.isin(heard, blocked)))

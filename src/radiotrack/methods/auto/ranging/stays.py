@@ -94,8 +94,9 @@ class Stay:
         return self.noise[seen["kind"]] ** 2 * ends * (1 + constants.LASTING_SHARE * (repeats[which] - 1))
 
     def _sample(self, bursts: list[Burst], links: Floats, proposals: list[Gaussian]) -> tuple[Gaussian, float, float]:
-        """The last burst's posterior, its log Z and the chance that a move came before it, by two rounds of sampling."""
-        points_m, values, roots = np.empty((0, 2)), np.empty((2, 0)), []
+        """The last burst's posterior, its log Z and the chance of a move before it, by two rounds of sampling."""
+        points_m, values = np.empty((0, 2)), np.empty((2, 0))
+        roots: list[Gaussian] = []
         for _ in range(2):
             new = [(mean_m, 2 * _root(covariance_m2)) for mean_m, covariance_m2 in proposals]
             fresh_m = np.concatenate([mean_m + _POINTS @ root.T for mean_m, root in new])

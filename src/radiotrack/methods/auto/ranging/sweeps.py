@@ -18,12 +18,12 @@ from radiotrack.methods.auto.ranging.priors import adopt_priors
 from radiotrack.methods.auto.ranging.radius import widened
 from radiotrack.methods.auto.ranging.slots import (
     age_link,
+    assign_slot,
     find_slot,
     jacobian_of,
     kind_slot,
     linearised,
     restart_clock,
-    assign_slot,
     state_of,
 )
 from radiotrack.methods.auto.ranging.update import approximate_error

@@ -51,7 +51,7 @@ class RangingTracker(GaussianTracker):
         self._heard, self._kinds_heard = np.zeros(len(belief.links) - Y_AXIS), np.zeros(len(Kind), bool)
         self._earlier_misfits = self._earlier_relocations = 0
         self._burst: Burst | None = None  # that the run began from
-        self._stays: list[list[tuple[Burst, Rows]]] | None = None  # while smoothing
+        self._stays: list[list[tuple[Burst, tuple[float, float]]]] | None = None  # with times, while smoothing
 
     def update(self, readings: Readings) -> Rows:
         return self._on_time(super().update(self._repeats.merged(readings)))

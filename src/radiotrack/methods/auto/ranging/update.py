@@ -11,7 +11,7 @@ from radiotrack.methods.auto.ranging.learning import expect_link, learn_kind, le
 from radiotrack.methods.auto.ranging.motion import SHARP, STEADY, USUAL, mode_motion
 from radiotrack.methods.auto.ranging.priors import slow_per_s
 from radiotrack.methods.auto.ranging.repeats import note_change
-from radiotrack.methods.auto.ranging.slots import States, age_link, find_slot, linearised, assign_slot, state_of
+from radiotrack.methods.auto.ranging.slots import States, age_link, assign_slot, find_slot, linearised, state_of
 from radiotrack.models.geometry import sight_line
 from radiotrack.models.range_noise import weigh
 

@@ -64,7 +64,7 @@ def _own_shapes(space: Space) -> dict[int, shapely.Geometry]:
 
 
 def _undrawn(site: Site, floor: int, space: Space, anchor_room: Ints) -> list[shapely.Geometry]:
-    """Where a device is in no room: around each anchor that is in none, and around the ground floor, the lowest large one."""
+    """Places in no room: around each anchor that is in none, and around the lowest large floor."""
     drawn = shapely.union_all(list(space.room_shapes.values())).buffer(WALL_M)
     loose = site.placed & (anchor_room == NO_ROOM) & (site.floor_at(site.anchors_m[:, 2]) == floor)
     parts = [shapely.Point(point_m).buffer(3.0, 4).difference(drawn) for point_m in site.anchors_m[loose, :2]]

@@ -48,7 +48,8 @@ def site_cells(site: Site) -> Cells:
         window_m.max() / MOST_WINDOW_CELLS,
     )
     grid = Grid.covering(extent_m, float(cell_m))
-    position_m, free = grid.centres_m(), np.ones(grid.rows * grid.columns)
+    position_m = grid.centres_m()
+    free: Floats = np.ones(grid.rows * grid.columns)
     if site.extent_m is None:
         position_m, free, grid = _stretched(grid)
 

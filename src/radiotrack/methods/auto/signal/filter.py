@@ -176,7 +176,7 @@ def _predict(
         work.weight[c] *= scale
     still, moving, speed_mps = float(add_up(probability[STILL]) * scale), 0.0, 0.0
     for mode in range(POTTER, len(probability)):
-        share = add_up(probability[mode]) * scale
+        share = float(add_up(probability[mode]) * scale)
         moving, speed_mps = moving + share, speed_mps + share * motion.speed_mps[mode]
     settled = min(max(1 - stays * was_still / max(still, 1e-30), 0.0), 1.0)
     woken = min((1 - stays) * was_still / max(moving, 1e-30), 1.0)
