@@ -1,107 +1,119 @@
-"""Accuracy on real logs: `auto` with no tuning, beside peers that are tuned against the truth.
+"""Accuracy on logs with truth: `auto` with no tuning, beside peers that are tuned against the truth.
 
-python -m benchmarks.accuracy FOLDER [WORD ...]
+python -m benchmarks.accuracy FOLDER [WORD ...] [--picture FILE]
 """
 
 import argparse
-from collections.abc import Callable
-from functools import cache
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks import peers
-from benchmarks.cases import Case, read_cases
+from benchmarks.cases import MODES, Case, Run, case_names, read_case
+from benchmarks.peers.tuning import PEERS, tuned_error
 from radiotrack.pipeline.result import Options
 from radiotrack.pipeline.runner import Runner
-from radiotrack.readings import Kind
+from radiotrack.tracks import Rows
 
-WINDOWS_S = (0.5, 1, 2, 3, 5, 8, 13, 20, 35, 60)
-# Each peer, and the values tried for each of its settings. The search starts from the middle ones.
-PEERS: dict[str, tuple[Callable[..., peers.Track], dict[str, tuple[float, ...]]]] = {
-    "FilterPy EKF": (
-        peers.filterpy_ekf,
-        {
-            "agility": tuple(10 ** np.arange(-4, 2.1, 0.5)),
-            "noise": (0.35, 0.6, 1, 1.7, 3),
-            "gate": (2, 3, 5, 10, 1e6),
-            "memory_s": (1, 3, 10, 30, 1e6),
-        },
-    ),
-    "centroid": (peers.weighted_centroid, {"window_s": WINDOWS_S, "decibels": (2, 3, 5, 7, 10, 14, 20)}),
-    "least squares": (peers.least_squares, {"window_s": WINDOWS_S, "soft": (0.3, 1, 3, 100)}),
-    "kNN": (peers.nearest_fingerprints, {"window_s": WINDOWS_S, "neighbours": (1, 2, 3, 5, 8, 13, 25, 50, 100)}),
-}
-# The law that fits best is not the one that tracks best, so it is tuned as well.
-LAWS = {"level_db": (-6, -4, -2, -1, 0, 1, 2, 4, 6), "steepness": (0.4, 0.55, 0.7, 0.85, 1, 1.2, 1.45, 1.75, 2.1)}
+ELSEWHERE = "Known"  # the column of the best figure that cases.json gives
 
 
-def tuned_rmse(case: Case, sensor: peers.Sensor, name: str, causal: bool) -> float | None:
-    """The least RMSE that a pattern search over the peer's settings finds; None if it does not apply."""
-    if (name == "centroid" and sensor.kind != Kind.RSSI) or (name == "kNN" and sensor.fingerprints is None):
-        return None
-    peer, choices = PEERS[name]
-    if sensor.kind == Kind.RSSI and name in ("FilterPy EKF", "least squares"):
-        choices = choices | LAWS
+@dataclass(frozen=True)
+class Result:
+    """Errors are an RMSE in metres, or for rooms the share of seconds that are wrong."""
 
-    @cache
-    def rmse(indices: tuple[int, ...]) -> float:
-        settings = {key: values[index] for (key, values), index in zip(choices.items(), indices, strict=True)}
-        tried = sensor.adjusted(case.runs[0].site, settings.pop("level_db", 0), settings.pop("steepness", 1))
-        errors = np.concatenate([run.errors(*peer(run, tried, causal, **settings))[0] for run in case.runs])
-        return float(np.sqrt(np.mean(errors**2)))
+    case: str
+    measure: str
+    mode: str
+    error: float
+    honesty: float  # the share inside the radius, or the mean `room_probability`
+    peers: dict[str, float | None]
 
-    best, previous = tuple(len(values) // 2 for values in choices.values()), None
-    while best != previous:
-        previous = best
-        for axis, values in enumerate(choices.values()):
-            for step in (-1, 1):
-                while 0 <= best[axis] + step < len(values):
-                    trial = (*best[:axis], best[axis] + step, *best[axis + 1 :])
-                    if not rmse(trial) < 0.998 * rmse(best):
-                        break
-                    best = trial
-    return rmse(best)
+    @property
+    def ratio(self) -> float:
+        return self.error / min(filter(None, self.peers.values()), default=np.nan)
 
 
-def ours(case: Case, causal: bool) -> tuple[float, float]:
-    """RMSE, and the share of errors inside the radius."""
-    parts = []
-    for run in case.runs:
-        rows, _ = Runner(run.site, Options(calibration=case.calibration, causal=causal)).track("device", run.readings)
-        parts.append(run.errors(rows.time_s, rows.position_m, rows.radius95_m))
-    errors, radii = np.concatenate(parts, axis=1)
-    return float(np.sqrt(np.mean(errors**2))), float(np.mean(errors <= radii))
+def auto_rows(case: Case, run: Run, causal: bool) -> Rows:
+    return Runner(run.site, Options(calibration=case.calibration, causal=causal)).track("device", run.readings)[0]
 
 
-def print_table(folder: Path, words: list[str], with_peers: bool = True) -> None:
-    names = list(PEERS) if with_peers else []
-    print(
-        "| "
-        + " | ".join(["case", "mode", "`auto`", "inside radius", *names])
-        + " |\n"
-        + "|---" * (4 + len(names))
-        + "|"
-    )
-    for case in read_cases(folder, words):
-        sensor = peers.fit_sensor(case)
-        for causal in (True, False):
-            own, inside = ours(case, causal)
-            others = [tuned_rmse(case, sensor, name, causal) for name in names]
-            best = min(rmse for rmse in (own, *others) if rmse is not None)
-            cells = [_cell(own, best), f"{inside:.0%}", *(_cell(rmse, best) for rmse in others)]
-            print("| " + " | ".join([case.name, "causal" if causal else "smoothed", *cells]) + " |", flush=True)
+def measure(folder: Path, with_peers: bool, name: str) -> list[Result]:
+    case, results = read_case(folder, name), []
+    for mode in MODES:
+        track, known = partial(auto_rows, case, causal=mode == "causal"), case.known_peer.get(mode)
+        if case.measure == "rooms":
+            found = case.score_rooms(lambda run, track=track: run.named(track(run)))
+            own, known = (1 - found.right_room, found.room_probability), known and 1 - known
+        else:
+            score = case.score(track)
+            own = score.rmse_m, score.inside
+        peers = {
+            peer_name: tuned_error(case, peer, mode == "causal") if with_peers else None
+            for peer_name, peer in PEERS[case.measure].items()
+        }
+        results.append(Result(name, case.measure, mode, *own, peers | {ELSEWHERE: known}))
+    return results
 
 
-def _cell(rmse: float | None, best: float) -> str:
-    text = "" if rmse is None else f"{rmse:.2f}" if rmse < 100 else f"{rmse:.0f}"
-    return f"**{text}**" if rmse == best else text
+def summary(results: list[Result]) -> str:
+    """A row for all positions, and one for each first word of their cases' names."""
+    placed = [each for each in results if each.measure == "positions"]
+    groups = {"All": placed} if placed else {}
+    for each in placed:
+        groups.setdefault(f"`{each.case.split('-')[0]}`", []).append(each)
+    lines = ["| Cases | Error over the best peer's | Rows lost | Inside `radius95` |", "|---|--:|--:|--:|"]
+    for name, own in groups.items():
+        ratios, inside = np.array([(each.ratio, each.honesty) for each in own]).T
+        lines.append(
+            f"| {name} | {np.exp(np.log(ratios).mean()):.2f} | {np.sum(ratios > 1)} of {len(own)} "
+            f"| {inside.min():.0%} to {inside.max():.0%}, median {np.median(inside):.0%} |"
+        )
+    return "\n".join(lines)
 
 
-if __name__ == "__main__":
+def table(results: list[Result]) -> str:
+    """A row for each case, with the causal figure and the smoothed one in each cell."""
+    is_rooms, names = results[0].measure == "rooms", list(results[0].peers)
+    titles = ["Case", "`auto`", "Mean `room_probability`" if is_rooms else "Inside `radius95`", *names]
+    lines = [f"| {' | '.join(titles)} |", "|---|" + "--:|" * (len(titles) - 1)]
+    for pair in zip(results[::2], results[1::2], strict=True):
+        columns = [[_cell(each, error) for error in (each.error, *each.peers.values())] for each in pair]
+        cells = [" / ".join(cell or "-" for cell in both) * any(both) for both in zip(*columns, strict=True)]
+        cells.insert(1, " / ".join(f"{each.honesty:.0%}" for each in pair))
+        lines.append(f"| {pair[0].case} | {' | '.join(cells)} |")
+    return "\n".join(lines)
+
+
+def _cell(result: Result, error: float | None) -> str:
+    if error is None:
+        return ""
+    text = f"{1 - error:.1%}" if result.measure == "rooms" else f"{error:.{(error < 100) * 2 + (error < 0.2)}f}"
+    return f"**{text}**" if error == min(filter(None, (result.error, *result.peers.values()))) else text
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="holds cases.json; see docs/performance.md")
     parser.add_argument("words", nargs="*", help="run only the cases whose name holds one of these")
-    parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--no-peers", action="store_true", help="compare only with the figures in cases.json")
+    parser.add_argument("--picture", type=Path, help="draw the positions' figures to this file")
     arguments = parser.parse_args()
-    print_table(arguments.folder, arguments.words, not arguments.no_peers)
+    with ProcessPoolExecutor(max_tasks_per_child=1) as pool:  # a new process frees the peers' caches
+        work = partial(measure, arguments.folder, not arguments.no_peers)
+        results = [each for pair in pool.map(work, case_names(arguments.folder, arguments.words)) for each in pair]
+    print(summary(results))
+    for kind in PEERS:
+        if own := [each for each in results if each.measure == kind]:
+            print(f"\n{table(own)}")
+    if arguments.picture:
+        from benchmarks.accuracy_picture import draw
+
+        rows = [(r.case, r.mode, r.ratio, r.honesty) for r in results if r.measure == "positions"]
+        draw(rows, arguments.picture)
+
+
+if __name__ == "__main__":
+    main()
