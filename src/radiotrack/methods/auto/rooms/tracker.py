@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from radiotrack.arrays import Floats
 from radiotrack.findings import Findings
 from radiotrack.methods.auto.rooms.engine import RoomEngine, Shares
 from radiotrack.methods.protocol import Context
@@ -12,6 +13,8 @@ from radiotrack.models.calibration import Calibration
 from radiotrack.models.taught import with_taught_rooms
 from radiotrack.readings import Readings
 from radiotrack.tracks import Rows
+
+LEAST_PLACED_SHARE = 0.05
 
 
 class RoomTracker:
@@ -62,7 +65,22 @@ class RoomTracker:
                 mixed = (mixed * (1 - shares[:, drawn:-1].sum(axis=1, keepdims=True)) + shares) / 2
                 mixed[:, drawn:-1] = shares[:, drawn:-1]
             shares = mixed
+        elif rows.room_shares is not None:
+            shares = _weighed_by_place(shares, rows.room_shares)
         return replace(rows, room_shares=shares)
+
+
+def _weighed_by_place(shares: Floats, placed: Floats) -> Floats:
+    """A product of experts over the drawn rooms and no room, whose total stays as it is.
+
+    The grid knows how the device got there, which tells apart rooms that sound alike. Its map is only a guess, so it
+    can never rule a room out.
+    """
+    columns = np.r_[: placed.shape[1] - 1, -1]
+    product, weighed = shares[:, columns] * (placed + LEAST_PLACED_SHARE), shares.copy()
+    total = np.maximum(product.sum(axis=1, keepdims=True), 1e-300)
+    weighed[:, columns] = product * shares[:, columns].sum(axis=1, keepdims=True) / total
+    return weighed
 
 
 def is_surveyed(calibration: Calibration) -> bool:

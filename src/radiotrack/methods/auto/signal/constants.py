@@ -29,7 +29,7 @@ class Constants(NamedTuple):
     least_shadowing_db: float = 1.5  # physical: a body and an antenna's pattern are always there
     shadowing_spacings: float = 1.5  # fitted: the way over which it is forgotten
     surveyed_shadowing_spacings: float = 1.0  # fitted: a survey takes out the part that changes slowly
-    shadowing_freedom: float = 6.0  # fitted: of its Student's t
+    shadowing_freedom: float = 7.0  # fitted: of its Student's t
     weakness_db: float = 30.0  # fitted: a link this much weaker than the strongest has e times the variance
     blocking_share: float = 0.02  # physical: of readings at rest, at which a link steps as someone blocks it
     fading_db: float = 5.6  # physical: Rayleigh fading; at rest, what is not seen as noise is frozen
@@ -45,7 +45,7 @@ class Constants(NamedTuple):
     memory_readings: float = 1000.0  # physical: and the noise
     place_spacings: float = 2.0  # fitted: the displacement that gives a new sample of every link's error
     # Silence
-    silence_nats: float = 0.7  # fitted: the most that one silent anchor counts
+    silence_nats: float = 0.9  # fitted: the most that one silent anchor counts, under the usual shadowing
     silence_width_db: float = 10.0  # fitted: over which being heard goes from unlikely to sure
     dead_anchors: float = 2.0  # physical: so many may be silent because they are off
     # The radius

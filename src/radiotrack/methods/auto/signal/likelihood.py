@@ -222,12 +222,15 @@ def _silence(maps: Maps, radio: Radio, constants: Constants, bank: Floats, floor
     """Sum weight u^2 / (u^2 + width^2) over the silent anchors, where u is how far above the floor each should be.
 
     This follows -ln P(unheard): it is 0 far below the floor, and bounded above it, where only a dead anchor is silent.
+    As in a normal tail, the weight falls with the variance of the shadowing.
     """
     level, slope, penalty, counted = fit[LEVEL], fit[SLOPE], fit[_SUM], False
     width_db2 = np.float32(constants.silence_width_db**2)
+    shadowing_db2 = max(radio.scales[SHADOWING_DB2], constants.least_shadowing_db**2)
+    most_nats = constants.silence_nats * constants.shadowing_db**2 / shadowing_db2
     for row, anchor in enumerate(maps.anchors):
         if bank[SILENCE, anchor] > 0.01 and floor_db < np.inf:
-            nats, map_db, counted = np.float32(constants.silence_nats * bank[SILENCE, anchor]), maps.map_db[row], True
+            nats, map_db, counted = np.float32(most_nats * bank[SILENCE, anchor]), maps.map_db[row], True
             onset_db = np.float32(floor_db - 0.6 * constants.silence_width_db - radio.gain_db[anchor])
             for c in range(len(penalty)):
                 above_db = max(level[c] + (_ONE + slope[c]) * map_db[c] - onset_db, _ZERO)

@@ -73,7 +73,7 @@ def _build(site: Site, calibration: Calibration | None, constants: Constants) ->
         # What changes after a survey is in proportion to how cluttered it found the place.
         clutter = min(_clutter_db(calibration) / constants.shadowing_db, 1.0) if measured else 1.0
         radio = new_radio(
-            constants.surveyed_level_sigma_db if measured else constants.level_sigma_db,
+            constants.surveyed_level_sigma_db * clutter if measured else constants.level_sigma_db,
             constants.slope_sigma * clutter,
             np.where(calibrated, constants.surveyed_gain_sigma_db * clutter, constants.level_sigma_db),
             constants.shadowing_db * clutter,
