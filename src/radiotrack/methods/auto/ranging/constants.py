@@ -54,14 +54,14 @@ CUT_CHANCE = 0.7  # physical: that whole seconds were cut, and not rounded
 
 # Errors that last
 COMMON_WIDTHS = 1.5  # fitted: the prior of the offset that all links share
-OFFSET_WIDTHS = 0.35  # fitted: and of a link's own
+OFFSET_WIDTHS = 0.25  # fitted: and of a link's own
 OFFSET_FLOOR_M = 0.01  # physical: an antenna's phase centre, and a tape measure
 OFFSET_S = 1500.0  # physical: over which offsets drift with temperature
 SCALE_SIGMA = 0.05  # physical: of an angle's scale, and of a range's once the readings call for one
 MULTIPATH_M = 1.0  # physical: the error that reflections can freeze into a range at one place
 SLOW_WIDTHS = 0.5  # estimated: of a link's slow error
 SLOW_COUNT = 10.0  # physical: what that guess is worth, in independent errors
-SLOW_CEILING = 0.15  # physical: its variance times the share blocked, in widths squared, beyond which it is blockage
+SLOW_CEILING = 0.05  # physical: its variance times the share blocked, in widths squared, beyond which it is blockage
 SLOW_S = 8.0  # fitted: over which it changes at rest
 SLOW_DISTANCE = 0.25  # fitted: and the way over which it changes, in path lengths
 TRAVEL = 0.3  # physical: in path lengths, after which offsets can be told from the errors of one place
@@ -85,6 +85,7 @@ FEWEST = 12  # physical: observations that can outvote an outlier or two
 SEARCHED = 40  # budget: observations in a search for a start
 STARTS = 4  # budget
 TRIALS = 64  # budget: of random sample consensus
+GLANCE_S = 0.5  # physical: readings closer together share their blockage, so they are one look at each link
 ALARM_WINDOW = 32  # budget: observations replayed after an alarm
 ROUTINE_WINDOW = 160  # budget: and in a routine check
 LONGEST_WAIT = 4096  # budget: observations between routine checks

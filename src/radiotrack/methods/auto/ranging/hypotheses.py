@@ -45,7 +45,7 @@ class Search:
         self.belief, self.origin, self.seen, self.site, self.axes = belief, origin, seen, site, belief.axes
         self.noise_m, self.links, self.tried = belief.noise_m, origin.learnt_links(), list[Hypothesis]()
         time_s = seen["time_s"]
-        timely = int(time_s.searchsorted(time_s[0] + constants.PATIENCE_S / 4, side="right"))
+        timely = int(time_s.searchsorted(time_s[0] + constants.GLANCE_S, side="right"))
         self.head = seen[: min(max(timely, constants.FEWEST), constants.SEARCHED)]
         self._moved_m2 = (
             belief.status[0]["speed2"] * min(time_s[len(self.head) - 1] - time_s[0], constants.PATIENCE_S) ** 2

@@ -82,7 +82,12 @@ def _with_own_offsets(search: Search, plain: Hypothesis) -> Hypothesis | None:
     must, or where fixed offsets leave nothing unexplained over a long way.
     """
     heard, short, agreeing = _agreement(plain, len(search.links))
-    if len(heard) <= search.axes or search.origin.kinds["priors"]["large_offset"].any():
+    lasted_s = np.ptp(search.seen["time_s"])
+    if (
+        len(heard) <= search.axes
+        or lasted_s < constants.GLANCE_S
+        or search.origin.kinds["priors"]["large_offset"].any()
+    ):
         return None
     belief, kinds = plain.belief, np.unique(search.links[heard, LINK_KIND]).astype(int)
     clocked, identity = bool(belief.kinds["clocked"][kinds].all()), np.eye(search.axes)
@@ -91,7 +96,7 @@ def _with_own_offsets(search: Search, plain: Hypothesis) -> Hypothesis | None:
     strayed = max(map(belief.beyond_m, (plain.start[0], belief.mean))) > constants.BEYOND * belief.status[0]["span_m"]
     evident = short or (clocked and agreeing < len(heard) - 1 and (strayed or agreeing <= search.axes + 2))
     evident = evident and not (search.links[heard, NOISE_VARIANCE] > 0).all()  # calibration has measured them
-    moved = belief.has_moved and np.ptp(search.seen["time_s"]) > constants.MOVING_S
+    moved = belief.has_moved and lasted_s > constants.MOVING_S
     start_m, variance_m2, noise = plain.start[0], (constants.LEAST_EXCESS * search.noise_m) ** 2, search.belief
     if evident or (clocked and plain.misfit > constants.POOR_FIT):
         start_m = _inside(belief, search.places.position_m[0]) if clocked or belief.status[0]["bounded"] else start_m

@@ -116,7 +116,9 @@ class Supervisor:
         return best if best.beats(float(recent["fit"].sum()), constants.MARGIN) else None
 
     def _replay_recent(self, seen: Records, count: int) -> Hypothesis | None:
-        recent, belief = _whole_epochs(seen[-count - 1 :]), self.belief
+        """Over a mere glance, another set of blocked links can always be found that fits as well."""
+        glance = len(seen) - seen["time_s"].searchsorted(seen[-1]["time_s"] - constants.GLANCE_S)
+        belief, recent = self.belief, _whole_epochs(seen[-max(count, min(glance, constants.ROUTINE_WINDOW)) - 1 :])
         belief.status["other_x_m"] = belief.status["other_y_m"] = 0
         if len(recent) < constants.FEWEST or (count == constants.ROUTINE_WINDOW and self._fix_agrees(recent)):
             return None
