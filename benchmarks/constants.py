@@ -28,7 +28,6 @@ WITHOUT = {
         "surveyed_shadowing_spacings": 1e-3,
         "shadowing_freedom": 200.0,
         "weakness_db": 1e4,
-        "drift_db2_per_s": 0.0,
         "fade_sigmas": 100.0,
         "place_spacings": 0.05,
         "silence_nats": 0.0,

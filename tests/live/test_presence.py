@@ -152,6 +152,6 @@ def test_a_resting_device_gets_the_same_findings_as_from_track(unfiltered, ancho
     bench.wait(25, 1)
     readings = log_from_rows(rows, bench.site).readings.in_time_order()
     _, findings = Runner(bench.site, Options(causal=True)).track("keys:blue", readings)
-    assert findings.warnings
+    assert bool(findings.warnings) == (anchors == 2)
     said = " ".join(notices(bench.service)).lower()
     assert all(warning.lower() in said for warning in findings.warnings)

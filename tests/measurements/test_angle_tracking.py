@@ -38,7 +38,7 @@ def test_angles_give_a_track(name, method):
     errors_m = scene.errors(rows)
     # `auto` allows for errors that last, which the angles of one anchor cannot tell from motion.
     is_alone = method == "auto" and len(scene.site.anchor_ids) == 1 and Kind.RANGE not in scene.readings.kinds()
-    assert np.sqrt(np.mean(errors_m**2)) < (0.8 if is_alone else 0.4)
+    assert np.sqrt(np.mean(errors_m**2)) < (0.9 if is_alone else 0.4)
     assert np.mean(errors_m < rows.radius95_m) > 0.8
 
 

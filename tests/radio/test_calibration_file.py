@@ -36,7 +36,10 @@ def test_the_first_version_is_still_read():
     calibration = read_calibration(SAMPLE, SITE)
     stored, written = (
         json.loads(text)
-        for text in (SAMPLE.read_text(), calibration_to_json(calibration_from_json(SAMPLE.read_text())))
+        for text in (
+            SAMPLE.read_text().replace('"doubt_db"', '"extra_sigma_db"'),  # as version 2 calls it
+            calibration_to_json(calibration_from_json(SAMPLE.read_text())),
+        )
     )
     assert {key: written[key] for key in stored} == stored | {"version": 2}
     expected = counted_walls(SITE, places(50), {"adobe": 8, "paper": 2})

@@ -64,7 +64,9 @@ def test_a_slow_map_comes_from_disk_until_an_input_changes(tmp_path, monkeypatch
     site, points = room([six_rooms()], [[1, 1, 2]]), places(30)[:, :2]
     first = radio_map(site, None, points).mean_dbm
     (file,) = (tmp_path / "maps").iterdir()
-    np.save(file, np.load(file) + 1)
+    with np.load(file) as stored:
+        altered = stored["map"] + 1
+    np.savez(file, map=altered)
     assert radio_map(room([six_rooms()], [[1, 1, 2]]), None, points).mean_dbm == pytest.approx(first + 1)
     file.write_bytes(file.read_bytes()[:200])
     assert radio_map(site, None, points).mean_dbm == pytest.approx(first)

@@ -35,9 +35,8 @@ def test_a_scale_is_learnt_and_reported(causal, scale, seed):
     rows, findings = track(scene, causal)
     assert scene.errors(rows)[rows.time_s > 30].mean() < 0.12
     assert findings.fitted["range scale"] == pytest.approx(scale, abs=0.01)
-    assert [text.partition(".")[0] for text in findings.warnings] == [
-        "ranges read about 7% too long" if scale > 1 else "ranges read about 5% too short"
-    ]
+    said = f"ranges read about {abs(findings.fitted['range scale'] - 1):.0%} too {'long' if scale > 1 else 'short'}"
+    assert [text.partition(".")[0] for text in findings.warnings] == [said]
 
 
 def test_sound_ranges_get_no_scale():

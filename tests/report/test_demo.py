@@ -38,9 +38,7 @@ def test_the_walks_rest_and_keep_out_of_the_walls():
 def test_the_track_is_near_the_truth_and_the_printed_commands_work(demo):
     folder, said = demo
     assert "simulated" in said
-    assert [line.split(",")[0] for line in said.splitlines() if "warning" in line] == [
-        "warning: keys: the device has hardly moved"  # they lie in one place throughout
-    ]
+    assert "warning" not in said
     both = pl.read_csv(folder / "truth.csv").sort("time")
     both = both.join_asof(pl.read_csv(folder / "track.csv"), on="time", by="device", check_sortedness=False).drop_nulls(
         "vx"

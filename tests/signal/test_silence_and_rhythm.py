@@ -5,6 +5,10 @@ import pytest
 from signal_scenes import ROOM, at, walk
 
 from radiotrack.calibration.fit import fit_calibration
+from radiotrack.methods.auto.signal.constants import CONSTANTS
+from radiotrack.methods.auto.signal.tracker import SignalTracker
+from radiotrack.methods.protocol import Context
+from radiotrack.methods.run import run_to_end
 from radiotrack.pipeline.result import Options
 from radiotrack.pipeline.runner import Runner
 from radiotrack.readings import Kind, Readings, Survey
@@ -21,6 +25,10 @@ def hall(columns, rows, spacing_m=8.0):
 
 def track(readings, causal, site=ROOM, calibration=None):
     return Runner(site, Options(calibration=calibration, causal=causal)).track("tag", readings)
+
+
+def without_silence(readings, causal, site):
+    return run_to_end(SignalTracker(Context(site), CONSTANTS._replace(silence_nats=0.0)), readings, causal)
 
 
 def scans(site, time_s, xy_m, seed, floor_dbm=-np.inf, strongest=None):
@@ -51,19 +59,24 @@ def lap(time_s, centre_m, radii_m):
 
 @BOTH_MODES
 @pytest.mark.parametrize("limit", [{"floor_dbm": -75}, {"strongest": 3}])
-def test_a_log_of_only_the_near_anchors_beats_their_centroid(limit, causal):
+def test_silence_helps_a_log_of_only_the_near_anchors(limit, causal):
     site, time_s = hall(6, 5), np.arange(0.1, 300, 2)
     xy_m = lap(time_s, np.array([20, 16]), np.array([15, 11]))
     readings = scans(site, time_s, xy_m, 0, **limit)
     error_m, radius_m = errors(track(readings, causal, site)[0], time_s, xy_m)
-    assert error_m.mean() < np.nanmean(centroid_errors(site, readings, time_s, xy_m))
+    assert error_m.mean() < 0.9 * errors(without_silence(readings, causal, site), time_s, xy_m)[0].mean()
+    assert causal or error_m.mean() < np.nanmean(centroid_errors(site, readings, time_s, xy_m))
     assert np.mean(error_m <= radius_m) > 0.9
 
 
 def test_a_device_that_only_the_end_of_a_corridor_hears_is_at_that_end():
     site, time_s = hall(8, 2), np.arange(0.1, 30, 1)
-    xy_m = at(2, 4)(time_s)
-    assert errors(track(scans(site, time_s, xy_m, 1, -72), True, site)[0], time_s, xy_m)[0][5:].mean() < 3
+    xy_m, found_m, ignored_m = at(2, 4)(time_s), [], []
+    for readings in (scans(site, time_s, xy_m, seed, -72) for seed in range(4)):
+        found_m.append(errors(track(readings, True, site)[0], time_s, xy_m)[0][5:].mean())
+        ignored_m.append(errors(without_silence(readings, True, site), time_s, xy_m)[0][5:].mean())
+    assert max(found_m) < 4  # half the anchors' spacing
+    assert np.mean(found_m) < 0.5 * np.mean(ignored_m)
 
 
 @BOTH_MODES
@@ -89,7 +102,8 @@ def test_a_month_of_scans_five_minutes_apart_gets_no_worse(causal):
     rows, found = track(readings, causal)
     error_m, radius_m = errors(rows, time_s, xy_m)
     week = len(time_s) // 4
-    assert error_m[-week:].mean() < 1.1 * error_m[:week].mean()
+    afresh = track(readings[readings.time_s >= time_s[-week]], causal)[0]
+    assert error_m[-week:].mean() < 1.05 * errors(afresh, time_s[-week:], xy_m[-week:])[0].mean()
     assert error_m.mean() < 0.8 * centroid_errors(ROOM, readings, time_s, xy_m).mean()
     assert np.mean(error_m <= radius_m) > 0.9
     assert found.fitted["path-loss exponent"] == pytest.approx(2.2, abs=0.5)

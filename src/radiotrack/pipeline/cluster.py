@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -48,6 +49,8 @@ def track_on_cluster(
             job = Job(site, replace(options, jobs=1), reading, scratch, buckets)
             return _run(cluster, job, _in_groups(files, buckets), output.absolute(), progress)
         finally:
+            with suppress(OSError):  # first out of reach of workers that are still writing
+                scratch = scratch.rename(scratch.with_name(f"{scratch.name}-ended"))
             shutil.rmtree(scratch, ignore_errors=True)
 
 

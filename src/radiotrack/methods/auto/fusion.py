@@ -11,6 +11,7 @@ from radiotrack.tracks import Rows
 UNSEEN_SPEED_MPS = {"walk": 1.0, "vehicle": 5.0}  # on top of the known speed, for how fast a row goes stale
 COASTING_S = 1.0  # a row's velocity is followed no longer than this
 SIGNAL_TRUST = 2.0  # its covariance is widened to hold rare large errors, so it overstates the usual ones
+ARC_SHARE = 0.1  # of the variance along an arc of a third of a circle, which lies across it
 NEGLIGIBLE = 0.01  # a row that the other track would change by less than this share stays exactly as it is
 
 
@@ -40,7 +41,7 @@ def _weigh(own: Rows, other: Rows, context: Context, causal: bool, trust: float)
     stale_m = np.abs(age_s) * (UNSEEN_SPEED_MPS[context.site.motion] + np.hypot(*velocity_mps.T))
     prior = _matrices(own.covariance_m2)
     other_m2 = _matrices(covariance_m2) + (stale_m**2 + 1e-12)[:, None, None] * np.eye(2)
-    gain = prior @ np.linalg.inv(prior + other_m2 / trust)
+    gain = _bent(prior) @ np.linalg.inv(_bent(prior) + _bent(other_m2) / trust)
     # Neither covariance is exact. Squaring the odds costs at most 4% if they are, and spares the surer track if not.
     gain = gain @ gain @ np.linalg.inv(gain @ gain + (np.eye(2) - gain) @ (np.eye(2) - gain))
     kept = np.eye(2) - gain
@@ -71,6 +72,11 @@ def _between(rows: Rows, time_s: Floats) -> tuple[Floats, Floats, Floats, Floats
     nearest = np.rint(np.interp(time_s, rows.time_s, np.arange(len(rows)))).astype(int)
     position_m[:, 2] = rows.position_m[nearest, 2]  # there is no standing between floors
     return position_m, velocity_mps, covariance_m2, time_s - rows.time_s[nearest]
+
+
+def _bent(covariance_m2: Floats) -> Floats:
+    """A long ellipse stands for an arc around an anchor, so it is not as thin as it says."""
+    return covariance_m2 + ARC_SHARE * np.trace(covariance_m2, axis1=1, axis2=2)[:, None, None] * np.eye(2)
 
 
 def _matrices(covariance_m2: Floats) -> Floats:

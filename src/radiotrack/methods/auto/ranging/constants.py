@@ -54,14 +54,14 @@ CUT_CHANCE = 0.7  # physical: that whole seconds were cut, and not rounded
 
 # Errors that last
 COMMON_WIDTHS = 1.5  # fitted: the prior of the offset that all links share
-OFFSET_WIDTHS = 0.25  # fitted: and of a link's own
+OFFSET_WIDTHS = 0.35  # fitted: and of a link's own
 OFFSET_FLOOR_M = 0.01  # physical: an antenna's phase centre, and a tape measure
 OFFSET_S = 1500.0  # physical: over which offsets drift with temperature
 SCALE_SIGMA = 0.05  # physical: of an angle's scale, and of a range's once the readings call for one
 MULTIPATH_M = 1.0  # physical: the error that reflections can freeze into a range at one place
 SLOW_WIDTHS = 0.5  # estimated: of a link's slow error
 SLOW_COUNT = 10.0  # physical: what that guess is worth, in independent errors
-SLOW_CEILING = 0.05  # physical: its variance times the share blocked, in widths squared, beyond which it is blockage
+SLOW_CEILING = 0.15  # physical: its variance times the share blocked, in widths squared, beyond which it is blockage
 SLOW_S = 8.0  # fitted: over which it changes at rest
 SLOW_DISTANCE = 0.25  # fitted: and the way over which it changes, in path lengths
 TRAVEL = 0.3  # physical: in path lengths, after which offsets can be told from the errors of one place
@@ -80,7 +80,7 @@ MIRROR_CHI2 = 20.0  # physical: beyond it the readings rule out a mirror image
 PATIENCE_S = 2.0  # physical: a link that is unheard for longer has fallen silent
 
 # Hypotheses
-HISTORY = 800  # budget: observations that are kept for replays
+HISTORY = 1200  # budget: observations that are kept for replays
 FEWEST = 12  # physical: observations that can outvote an outlier or two
 SEARCHED = 40  # budget: observations in a search for a start
 STARTS = 4  # budget
@@ -101,6 +101,7 @@ MOVING_S = 10.0  # physical: the shortest walk that shows offsets
 BEYOND = 0.1  # physical: in spans, how far outside the anchors a device usually is at most
 BEYOND_M = 3.0  # physical: and in metres more, for anchors that are close together
 BEYOND_COST = 10.0  # physical: nats for each factor of e in the square of that distance
+OTHER_STOREY = 0.5  # physical: nats for each reading that would have passed through a floor
 VAGUE = 100.0  # physical: the ratio of variances at which a prior says nothing
 
 # The smoother

@@ -66,9 +66,8 @@ class Search:
         belief = belief.restarted(origin or self.origin, seen[0]["time_s"], start[0], covariance_m2)
         run_filter(seen, NO_TIMES, *belief, notes, row_table(len(seen)))
         misfit = np.count_nonzero(np.abs(notes["normalised"]) > constants.MISFIT_SIGMAS) / len(notes)
-        self.tried.append(
-            Hypothesis(belief, seen, notes, start, float(seen["fit"].sum()) - self._outside(belief), misfit)
-        )
+        fit = np.sum(seen["fit"] - storey_costs(self.site, belief, seen, start[0][2])) - self._outside(belief)
+        self.tried.append(Hypothesis(belief, seen, notes, start, float(fit), misfit))
         return self.tried[-1]
 
     def _outside(self, belief: Belief) -> float:
@@ -137,6 +136,17 @@ class Search:
         calm.status["agility"] = min(calm.status[0]["agility"], calm.status[0]["sharp_agility"])
         other = Search(calm, self.origin, self.seen, self.site).replay(best.start)
         return other if other.fit > best.fit - constants.MARGIN * len(self.seen) else best
+
+
+def storey_costs(site: Site, belief: Belief, seen: Records, z_m: Floats | float) -> Floats | float:
+    """Minus the log prior of hearing each anchor from this height.
+
+    Under anchors on a ceiling, the storey above is a mirror image that the distances alone cannot rule out.
+    """
+    if len(site.floors) < 2 or belief.axes == 3:
+        return 0.0
+    through = site.floor_at(belief.links[seen["link"], 2]) != site.floor_at(np.atleast_1d(z_m))
+    return constants.OTHER_STOREY * (through & (seen["link"] >= 0))
 
 
 def note_runner_up(best: Hypothesis, others: list[Hypothesis]) -> None:

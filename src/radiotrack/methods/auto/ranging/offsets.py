@@ -64,9 +64,10 @@ def _with_scale(search: Search, plain: Hypothesis) -> Hypothesis:
     if len(search.seen) <= constants.SEARCHED or not (belief.has_moved or long or spare >= constants.DETERMINED):
         return plain
     origin = _widened(search.origin, "scale", [RANGE], constants.SCALE_SIGMA**2)
-    if common_m2 := plain.belief.kinds["priors"]["large_common"][RANGE]:
-        origin = _widened(origin, "common", [RANGE], common_m2)
     scaled = search.replay(plain.start, origin=origin)
+    if common_m2 := plain.belief.kinds["priors"]["large_common"][RANGE]:
+        both = search.replay(plain.start, origin=_widened(origin, "common", [RANGE], common_m2))
+        scaled = both if both.beats(scaled.fit, 0) else scaled
     # An offset that a scale could as well account for leaves the two open, unless the readings speak against the scale.
     most_m = constants.MISFIT_SIGMAS * constants.SCALE_SIGMA * belief.kinds["distance_m"][RANGE]
     if constants.MULTIPATH_M / 2 < common_m2**0.5 < most_m and plain.misfit < constants.POOR_FIT:

@@ -4,9 +4,11 @@ import numpy as np
 
 from radiotrack.arrays import Floats
 from radiotrack.filters.simd import aligned_zeros
-from radiotrack.measurements.observations import Records
+from radiotrack.measurements.links import LINK_KIND, SCALE
+from radiotrack.measurements.observations import RANGE, Records
 from radiotrack.methods.auto.ranging import constants
 from radiotrack.methods.auto.ranging.belief import Belief
+from radiotrack.methods.auto.ranging.hypotheses import storey_costs
 from radiotrack.methods.auto.ranging.motion import SHARP
 from radiotrack.methods.auto.ranging.records import NOTE, SWEEP_STEP
 from radiotrack.methods.auto.ranging.supervisor import Supervisor
@@ -58,12 +60,14 @@ def smooth_run(supervisor: Supervisor, seen: Records) -> Floats:
 
 def _smooth_block(supervisor: Supervisor, seen: Records, forward: Records) -> Floats:
     belief, backward_fit, backward = _filter_backwards(supervisor, seen)
-    notes, axes = _choose(forward, backward, seen["fit"] - backward_fit), belief.axes
+    costs = [storey_costs(supervisor.site, belief, seen, notes["z_m"]) for notes in (forward, backward)]
+    notes, axes = _choose(forward, backward, seen["fit"] - costs[0] - backward_fit + costs[1]), belief.axes
     start_m = np.array([notes[0][name] for name in ("x_m", "y_m", "z_m")])
     vague_m2 = constants.VAGUE * (np.trace(belief.covariances[SHARP, :axes, :axes]) + belief.noise_m**2)
     vague_m2 = min(vague_m2, max(belief.status[0]["span_m"] ** 2, vague_m2 / constants.VAGUE))
     start = belief.restarted(supervisor.origin, seen[0]["time_s"], start_m, vague_m2 * np.eye(axes))
     start.kinds["priors"] = supervisor.belief.kinds["priors"]
+    start = _with_scale_held(start, supervisor.belief)
     size, steps, table = start.means.shape[1], np.zeros(len(seen), SWEEP_STEP), row_table(len(seen))
     memory = np.empty(len(seen) * (1 + 2 * axes) * size)
     for kept in [axes] * constants.PASSES + [2 * axes]:
@@ -72,6 +76,16 @@ def _smooth_block(supervisor: Supervisor, seen: Records, forward: Records) -> Fl
         sweep_forward(seen, notes, status, kinds, slots, links, means[SHARP:], covariances[SHARP:], steps, tape, table)
         sweep_backward(seen, notes, status, steps, tape, table, aligned_zeros((size, size)))
     return table
+
+
+def _with_scale_held(start: Belief, filtered: Belief) -> Belief:
+    """Fitted together with the path, a scale comes out too large, since a smaller path needs less acceleration."""
+    if start.status[0]["usable_slots"] or not (filtered.has_moved and start.kinds["priors"]["large_scale"][RANGE]):
+        return start
+    links = start.links.copy()
+    links[links[:, LINK_KIND] == RANGE, SCALE] *= 1 + filtered.common_errors(RANGE)[1]
+    start.kinds["priors"]["large_scale"][RANGE] = 0
+    return start._replace(links=links)
 
 
 def _filter_backwards(supervisor: Supervisor, seen: Records) -> tuple[Belief, Floats, Records]:

@@ -8,7 +8,7 @@ from radiotrack.measurements.observations import Records
 from radiotrack.methods.auto.ranging import constants
 from radiotrack.methods.auto.ranging.belief import NEVER, Belief
 from radiotrack.methods.auto.ranging.filter import predict_row, run_filter
-from radiotrack.methods.auto.ranging.hypotheses import NO_TIMES, Hypothesis, Search, Start, note_runner_up
+from radiotrack.methods.auto.ranging.hypotheses import NO_TIMES, Hypothesis, Search, Start, note_runner_up, storey_costs
 from radiotrack.methods.auto.ranging.motion import USUAL
 from radiotrack.methods.auto.ranging.offsets import best_hardware
 from radiotrack.methods.auto.ranging.records import NOTE, copy_of
@@ -98,7 +98,7 @@ class Supervisor:
         self._start, self.replays = best.start, self.replays + 1
         plain = list(search.tried)
         best = best_hardware(search, search.with_rough_noise(best))
-        if self.relocations and not best.beats(float(seen["fit"].sum()), -constants.RELOCATION_MARGIN):
+        if self.relocations and not best.beats(self._fit(seen), -constants.RELOCATION_MARGIN):
             return None
         note_runner_up(best, plain)
         return best
@@ -113,7 +113,7 @@ class Supervisor:
         best = best_hardware(search, plain)
         if best is plain and not self.belief.kinds["priors"]["large_offset"].any():
             return None
-        return best if best.beats(float(recent["fit"].sum()), constants.MARGIN) else None
+        return best if best.beats(self._fit(recent), constants.MARGIN) else None
 
     def _replay_recent(self, seen: Records, count: int) -> Hypothesis | None:
         """Over a mere glance, another set of blocked links can always be found that fits as well."""
@@ -126,7 +126,10 @@ class Supervisor:
         best = max(found, key=lambda each: each.fit)
         # A hypothesis that ends in the same place has only forgotten what was learnt.
         moved = np.linalg.norm(best.belief.position_m - belief.position_m) > 2 * belief.noise_m
-        return best if moved and best.beats(float(recent["fit"].sum()), constants.RELOCATION_MARGIN) else None
+        return best if moved and best.beats(self._fit(recent), constants.RELOCATION_MARGIN) else None
+
+    def _fit(self, seen: Records) -> float:
+        return float(np.sum(seen["fit"] - storey_costs(self.site, self.belief, seen, self.belief.position_m[2])))
 
     def _fix_agrees(self, recent: Records) -> bool:
         belief, axes, latest = self.belief, self.belief.axes, recent[-constants.SEARCHED // 2 :]

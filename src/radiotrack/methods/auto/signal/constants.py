@@ -33,7 +33,7 @@ class Constants(NamedTuple):
     weakness_db: float = 30.0  # fitted: a link this much weaker than the strongest has e times the variance
     blocking_share: float = 0.02  # physical: of readings at rest, at which a link steps as someone blocks it
     fading_db: float = 5.6  # physical: Rayleigh fading; at rest, what is not seen as noise is frozen
-    drift_db2_per_s: float = 0.005  # fitted: of a link at rest, as doors and people move
+    drift_db2_per_s: float = 0.005  # physical: at rest, 4 dB in an hour, as doors and furniture move
     # Errors of one reading
     noise_db: float = 4.0  # estimated
     least_noise_db: float = 1.0  # physical: readings are whole dB, and a burst shares one fade
@@ -43,7 +43,7 @@ class Constants(NamedTuple):
     prior_samples: float = 10.0  # physical: what a starting value is worth, in readings or places
     memory_places: float = 100.0  # physical: after which gains and the law are forgotten
     memory_readings: float = 1000.0  # physical: and the noise
-    place_spacings: float = 2.0  # fitted: the displacement that gives a new sample of every link's error
+    place_spacings: float = 2.5  # fitted: the displacement that gives a new sample of every link's error
     # Silence
     silence_nats: float = 0.9  # fitted: the most that one silent anchor counts, under the usual shadowing
     silence_width_db: float = 10.0  # fitted: over which being heard goes from unlikely to sure

@@ -82,6 +82,7 @@ def new_places(radio: Radio, x_m: float, y_m: float, place_m: float) -> float:
 @subkernel
 def learn_law(radio: Radio, expected: Radio, constants: Constants, places: float, posterior: Floats) -> None:
     """Move the law's moments towards the posterior's by the share of a new place, and slowly back to the prior's."""
+    radio.law[LEVEL_VAR] += places * (posterior[LEVEL] - radio.law[LEVEL]) ** 2  # the spread between the two
     for entry in range(LAW):
         radio.law[entry] += places * (posterior[entry] - radio.law[entry])
         radio.law[entry] += places / constants.memory_places * (expected.law[entry] - radio.law[entry])

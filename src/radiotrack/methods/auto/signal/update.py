@@ -235,9 +235,8 @@ def _reading_variance(
         learn_noise(radio, constants, at_rest + on_the_move, surprise2)
     radio.scales[OUTLIERS] += abs(surprise) > WILD_SIGMAS
     # An unlikely reading counts for less. So does a weak one, since fades are deep and peaks are low.
-    distrust = max(-surprise / constants.fade_sigmas - 1, 0.0) + max(
-        (surprise / constants.outlier_sigmas) ** 2 - 1, 0.0
-    )
+    distrust = max(-surprise / constants.fade_sigmas - 1, 0.0) * radio.scales[FADING_DB2] / constants.fading_db**2
+    distrust += max((surprise / constants.outlier_sigmas) ** 2 - 1, 0.0)
     return noise_db2 + predicted_db2 * distrust
 
 
