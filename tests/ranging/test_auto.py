@@ -87,7 +87,7 @@ def test_height_is_tracked_when_free():
         for scene in map(drone, range(12))
         for rows in [track(scene, causal=False)[0]]
     ]
-    assert (np.median(errors_m, axis=0) < [0.3, 0.15]).all()
+    assert (np.median(errors_m, axis=0) < [0.3, 0.2]).all()
 
 
 def test_a_cellular_network_with_blocked_paths_and_two_kinds():

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 import yaml
+from browser import chromium, visit
 from room_scenes import STOREY_M, Home
 
 import radiotrack
@@ -42,6 +43,24 @@ def test_track_teach_evaluate_and_compare(cli, folder):
     assert {row["method"] for row in compared} == {"auto", "loudest"}
 
 
+def test_the_reports_of_a_site_of_names_show_tiles_and_what_was_taught(folder):
+    (folder / "names.csv").write_text((folder / "names.csv").read_text() + "spare,<b>den</b>\n")
+    with pytest.warns(radiotrack.InputWarning):
+        taught = radiotrack.calibrate(
+            folder / "names.csv", log=folder / "lesson.csv", truth=folder / "labels.csv", report=folder / "taught.html"
+        )
+        track = radiotrack.track(folder / "log.csv", folder / "names.csv", calibration=taught, report=folder / "r.html")
+    with chromium() as browser:
+        with visit(browser, folder / "r.html") as page:
+            assert "<b>den</b>" in page.locator(".tile h3").all_inner_texts()
+            assert page.inner_text(".tile:has(button) h3") == track["room"][-1]
+            page.locator("#player input").fill("30")
+            assert page.inner_text(".tile:has(button) h3") == track.filter(pl.col("time") <= 30.2)["room"][-1]
+        with visit(browser, folder / "taught.html") as page:
+            assert page.locator("#rooms td:first-child").all_inner_texts() == list(taught.rooms.taught)
+            assert not page.is_visible("#map")
+
+
 def test_a_tracker_gives_the_rooms_of_a_causal_track(folder):
     tracker = radiotrack.Tracker(radiotrack.load_site(folder / "names.csv"))
     rows = pl.concat([tracker.update(pl.read_csv(folder / "log.csv")), tracker.flush()])
@@ -49,7 +68,10 @@ def test_a_tracker_gives_the_rooms_of_a_causal_track(folder):
 
 
 def test_rooms_are_scored_by_the_second():
-    track = [{"time": t, "device": "tag", "room": room} for t, room in ((0, "a"), (4, "b"), (6, "a"), (9, "a"))]
+    track = [
+        {"time": t, "device": "tag", "room": room, "room_probability": 1}
+        for t, room in ((0, "a"), (4, "b"), (6, "a"), (9, "a"))
+    ]
     found = radiotrack.evaluate(track, [{"time": t, "room": room} for t, room in ((0, "a"), (5, "b"), (10, ""))])
     assert (found.points, found.right_room, found.changes_per_hour) == (10, 0.5, 720)
     assert found.confusion == {"a": {"a": 0.8, "b": 0.2}, "b": {"a": 0.8, "b": 0.2}}

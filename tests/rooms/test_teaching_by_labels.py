@@ -30,7 +30,7 @@ def test_rooms_with_no_receiver_are_learnt_for_any_device(by_db):
 @pytest.mark.parametrize("rooms", [1, 2])
 def test_a_little_teaching_makes_nothing_worse(rooms):
     gains = []
-    for home in map(Home, SEEDS):
+    for home in map(Home, range(16)):
         paths, lessons = home.day(), [home.tour(room, 20) for room in home.with_receiver[:rooms]]
         gains.append(right(home, paths, lessons=lessons) - right(home, paths))
     assert np.mean(gains) > -0.02

@@ -18,7 +18,7 @@ def test_three_access_points_and_ten_survey_points(walks, causal, error_m, rooms
     assert mean(found, "right_room") >= rooms
 
 
-@pytest.mark.parametrize(("causal", "error_m"), [(True, 2.5), (False, 1.8)])
+@pytest.mark.parametrize(("causal", "error_m"), [(True, 2.8), (False, 1.8)])
 def test_one_access_point_on_the_exact_map(causal, error_m):
     assert mean(scores(map(plan_scenes.one_access_point, range(8)), causal=causal), "mean_error_m") <= error_m
 

@@ -11,6 +11,7 @@ from radiotrack.report import calibration_tables as tables
 from radiotrack.report.law_charts import law_charts
 from radiotrack.report.page import write_page
 from radiotrack.report.radio_payload import radio_payload
+from radiotrack.report.room_tables import taught_table
 from radiotrack.report.site_payload import plan_thinning, site_payload, view_extent_m
 from radiotrack.report.tables import number
 from radiotrack.site.site import Site
@@ -39,6 +40,8 @@ def write_calibration_report(site: Site, calibration: Calibration, path: str | P
         facts |= {"anchors located": f"{len(sigmas_m):,}", "median sigma": f"{number(float(np.median(sigmas_m)))} m"}
     for kind, error in calibration.cross_validated.items():
         facts[f"{kind} error, cross-validated"] = f"{number(error)} {unit_symbol(kind)}"
+    if calibration.rooms and calibration.rooms.right_share is not None:
+        facts["right room, cross-validated"] = f"{calibration.rooms.right_share:.0%}"
     floors = site.floor_at(spots_m[:, 2])
     write_page(
         path,
@@ -60,6 +63,8 @@ def write_calibration_report(site: Site, calibration: Calibration, path: str | P
         },
         thinned=thinned,
         anchors=tables.anchor_table(site, calibration),
+        rooms=taught_table(calibration.rooms),
+        advice=calibration.rooms.advice if calibration.rooms else (),
         laws=law_charts(site, calibration),
         further={
             "Maps compared": tables.map_table(calibration),

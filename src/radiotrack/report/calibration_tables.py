@@ -47,7 +47,8 @@ def anchor_status(calibration: Calibration, anchor: str) -> str:
         return calibration.verdicts[anchor].status
     if anchor in calibration.anchor_sigma_m:
         return "ok"
-    fitted = calibration.signal, *calibration.ranging.values(), *calibration.angles.values()
+    in_rooms = (*calibration.rooms.anchors, *calibration.rooms.gains_db) if calibration.rooms else ()
+    fitted = calibration.signal, *calibration.ranging.values(), *calibration.angles.values(), in_rooms
     return "ok" if any(anchor in laws for laws in fitted) else "not fitted"
 
 

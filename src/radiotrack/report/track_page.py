@@ -32,9 +32,11 @@ def write_track_report(
     tracks = tracks_payload(result.rows)
     points_m = tracks.points_m()
     radio, radio_thinning = None, list[str]()
-    if Kind.RSSI in result.kinds:
+    if Kind.RSSI in result.kinds and site.has_positions:
         radio, radio_thinning = radio_payload(site, options.calibration, view_extent_m(site, points_m))
-    no_cloud = ["Likely positions were not kept."] if tracks.thinned and not options.cloud_points else []
+    no_cloud = ["Likely positions were not kept."] * bool(
+        tracks.thinned and site.has_positions and not options.cloud_points
+    )
     shown = {device["id"]: result.rows[device["id"]] for device in tracks.devices}
     write_page(
         path,
@@ -44,7 +46,7 @@ def write_track_report(
         facts=_facts(result),
         warnings=result.warnings,
         styles=("map.css", "player.css", "report.css"),
-        script="track-page.js",
+        script="track-page.js" if site.has_positions else "rooms-page.js",
         data={
             "site": site_payload(site, points_m),
             "health": [{"anchor": entry.anchor, "status": entry.status} for entry in result.health],
@@ -55,6 +57,7 @@ def write_track_report(
             "devices": tracks.devices,
             "truth": tracks_payload(_true_rows(truth, site), tracks.start_s).devices if truth else [],
         },
+        has_map=site.has_positions,
         has_cloud=any("cloud" in device for device in tracks.devices),
         thinned=[*tracks.thinned, *no_cloud, *radio_thinning, *plan_thinning(site)],
         anchors=_anchor_table(result),
@@ -84,6 +87,7 @@ def _facts(result: Result) -> dict[str, str]:
     }
     if tracked:
         facts["duration"] = duration(max(r.time_s[-1] for r in tracked) - min(r.time_s[0] for r in tracked))
+    if tracked and result.site.has_positions:
         radius_m = float(np.median(np.concatenate([rows.radius95_m for rows in tracked])))
         facts["median radius"] = f"{number(radius_m, 2 if radius_m < 1 else None)} m"
     return facts
@@ -140,12 +144,12 @@ def _track_table(rows_by_device: Mapping[str, Rows], site: Site) -> list[Column]
             in_room_s = np.bincount(rows.room[:-1] - NO_ROOM, steps_s)
             name = ("no room", *site.room_names)[in_room_s.argmax()]
             favourites[-1] = f"{name} ({in_room_s.max() / in_room_s.sum():.0%})"
+    radii_m = [float(np.median(rows.radius95_m)) for rows in rows_by_device.values()]
     return [
         Column("device", list(rows_by_device)),
         numbers("rows", map(len, rows_by_device.values()), 0),
         Column("followed for", [duration(seconds) for seconds in followed_s], "number"),
-        numbers("median radius (m)", (float(np.median(rows.radius95_m)) for rows in rows_by_device.values())),
-        *filled([Column("mostly in", favourites)]),
+        *filled([numbers("median radius (m)", radii_m), Column("mostly in", favourites)]),
     ]
 
 

@@ -27,7 +27,8 @@ class TracksPayload:
 
     def points_m(self) -> Floats:
         """(n, 2) positions of every row."""
-        return np.concatenate([np.empty((0, 2)), *(np.column_stack([d["x"], d["y"]]) for d in self.devices)])
+        placed = [device for device in self.devices if "x" in device]
+        return np.concatenate([np.empty((0, 2)), *(np.column_stack([d["x"], d["y"]]) for d in placed)])
 
 
 def tracks_payload(rows_by_device: Mapping[str, Rows], start_s: float | None = None) -> TracksPayload:
@@ -85,16 +86,11 @@ def _thin(rows: Rows, allowance: int) -> tuple[Rows, Ints]:
 
 
 def _device(device_id: str, rows: Rows, breaks: Ints, start_s: float, cloud_every: int) -> dict[str, Any]:
-    decimals = int(np.clip(np.ceil(2 - np.log10(max(float(np.median(rows.radius95_m)), 0.01))), 1, 4))
-    columns = {
-        "t": np.round(rows.time_s - start_s, 3),
-        "x": np.round(rows.position_m[:, 0], decimals),
-        "y": np.round(rows.position_m[:, 1], decimals),
-        "radius95": np.round(rows.radius95_m, decimals),
-        "breaks": breaks,
-        "floor": rows.floor,
-        "room": rows.room,
-    }
+    columns = {"t": np.round(rows.time_s - start_s, 3), "breaks": breaks, "floor": rows.floor, "room": rows.room}
+    if not np.isnan(radius_m := float(np.median(rows.radius95_m))):
+        decimals = int(np.clip(np.ceil(2 - np.log10(max(radius_m, 0.01))), 1, 4))
+        placed = {"x": rows.position_m[:, 0], "y": rows.position_m[:, 1], "radius95": rows.radius95_m}
+        columns |= {name: np.round(column, decimals) for name, column in placed.items()}
     if rows.room_probability is not None:
         columns["room_percent"] = np.nan_to_num(np.rint(100 * rows.room_probability), nan=-1).astype(int)
     device = {"id": device_id} | {name: column.tolist() for name, column in columns.items() if column is not None}

@@ -24,7 +24,7 @@ export const player = new Player(byId("player"), {
   end: duration,
   format: (time) => format(start + time),
   onTime: showMoment,
-  skip: skipSilence,
+  skip: (time) => Track.skipSilence(tracks, time, duration, spans.lingerSeconds),
 });
 const timeline = new Timeline(byId("timeline"), { duration, rooms: site.rooms, onSeek: (time) => player.seek(time) });
 
@@ -40,11 +40,6 @@ const entries = tracks.map((track) => {
   byId("devices").append(button);
   return { track, button, state, floor: null };
 });
-
-function skipSilence(time) {
-  const resumes = Math.min(duration, ...tracks.map((track) => track.resumes(time)));
-  return resumes - time > spans.lingerSeconds ? resumes : time;
-}
 
 function describe(moment) {
   if (!moment) return "not heard yet";

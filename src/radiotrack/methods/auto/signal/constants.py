@@ -19,7 +19,7 @@ class Constants(NamedTuple):
     level_sigma_db: float = 12.0  # estimated: the spread of transmit powers and antennas
     surveyed_level_sigma_db: float = 3.0  # estimated: the surveyed device on another day
     other_level_sigma_db: float = 20.0  # physical: another phone, a pocket, or another kind of radio
-    other_level_share: float = 0.3  # physical: how often that is so
+    other_level_share: float = 0.1  # physical: how often that is so
     gain_sigma_db: float = 2.5  # estimated: between receivers of one model
     surveyed_gain_sigma_db: float = 2.0  # estimated: how far a link has drifted since a survey
     near_field_spacings: float = 0.45  # fitted: within it an antenna's pattern matters more than distance
@@ -62,7 +62,7 @@ class Constants(NamedTuple):
     turn_m: float = 10.0  # physical: between turns of 45 degrees to each side; right angles are a third as common
     stairs_per_s: float = 0.3  # physical
     bump_weight: float = 1e-4  # physical: how plausible it is to walk into a wall and turn back
-    look_ahead_s: float = 3.0  # fitted: how early a mover turns from a wall
+    look_ahead_s: float = 3.0  # fitted: how early a mover turns from a wall, where rooms are large enough
     jump_per_s: float = 1e-5  # physical: to anywhere, which is how a lost device is found again
     vehicle_pace: float = 4.0  # physical: the least pace of `motion: vehicle`
     fastest_pace: float = 10.0  # physical

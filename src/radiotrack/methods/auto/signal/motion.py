@@ -48,6 +48,8 @@ def motion_lattice(
     modes, directions = len(motion.speed_mps), len(links)
     offsets = np.array([dx + dy * columns for dx, dy in NEIGHBOURS] + [rows * columns, -rows * columns])[:directions]
     _, row, column = np.indices(shape).reshape(3, -1)
+    open_share = np.average(links[:HEADINGS].mean(axis=0), weights=prior + 1e-30)
+    half_room_s = motion.cell_m / max(1 - open_share, 1e-9) / (2 * constants.walk_mps * motion.pace)
     # As in Metropolis's rule, a step to a less likely cell gets through in proportion, so the prior holds over time.
     links = links * np.minimum(np.array([np.roll(prior, -offset) for offset in offsets]) / np.maximum(prior, 1e-30), 1)
     for link, (dx, dy) in zip(links, NEIGHBOURS, strict=False):
@@ -78,7 +80,7 @@ def motion_lattice(
         constants.jump_per_s,
         float(1 / max(step_rates.sum(axis=1).max(), -2 * switch_rates.min())),
     )
-    return looking_ahead(lattice, constants.look_ahead_s * motion.pace)
+    return looking_ahead(lattice, min(constants.look_ahead_s * motion.pace, half_room_s))
 
 
 @subkernel
