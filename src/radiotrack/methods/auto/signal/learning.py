@@ -108,7 +108,7 @@ def learn_gain(
 
 @subkernel
 def learn_shadowing(radio: Radio, constants: Constants, places: float, surprise2: float) -> None:
-    """The same as for the noise, where a sample is a new place."""
+    """The same as for the noise, where a new place is two samples, as it shows several links."""
     scales = radio.scales
-    rate = places / (places + constants.prior_samples)
+    rate = places / (places + constants.prior_samples / 2)
     scales[SHADOWING_DB2] = max(scales[SHADOWING_DB2] * (1 + rate * (surprise2 - 1)), constants.least_shadowing_db**2)

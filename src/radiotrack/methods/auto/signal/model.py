@@ -76,7 +76,7 @@ def _build(site: Site, calibration: Calibration | None, constants: Constants) ->
             constants.surveyed_level_sigma_db * clutter if measured else constants.level_sigma_db,
             constants.slope_sigma * clutter,
             np.where(calibrated, constants.surveyed_gain_sigma_db * clutter, constants.level_sigma_db),
-            max(constants.shadowing_db * clutter, constants.least_shadowing_db),
+            constants.shadowing_db * clutter,
             constants.fading_db * clutter,
             max(typical_noise_db, constants.least_noise_db),
         )
