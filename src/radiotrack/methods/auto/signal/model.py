@@ -102,9 +102,9 @@ def _build(site: Site, calibration: Calibration | None, constants: Constants) ->
 
 
 def _clutter_db(calibration: Calibration) -> float:
-    """How far the survey strayed from the laws; at least the rounding of a reading."""
+    """How far the survey strayed from the laws; at least the rounding of its readings and of later ones."""
     found = calibration.shadowing
-    return float(np.linalg.norm([0.5, *((found.patch_db, found.bearing_db, found.spot_db) if found else ())]))
+    return float(np.linalg.norm([0.5, 0.5, *((found.patch_db, found.bearing_db, found.spot_db) if found else ())]))
 
 
 _cells = lru_cache(maxsize=4)(site_cells)
