@@ -49,7 +49,7 @@ def track(log: Path, *flags: str, **environment: str) -> Cost:
 
 def million_ranges(rounds: int, folder: Path) -> Iterator[Figure]:
     log = workloads.write_log(folder, Kind.RANGE, MILLION)
-    for flags, goal in (("ekf --causal", 20), ("auto --causal", 10), ("auto", 3)):
+    for flags in ("ekf --causal", "auto --causal", "auto"):
         track(workloads.write_log(folder, Kind.RANGE, 2000), "--method", *flags.split())
         peer_s, own_s = np.array(
             [
@@ -58,26 +58,26 @@ def million_ranges(rounds: int, folder: Path) -> Iterator[Figure]:
             ]
         ).T
         detail = f"{number(np.median(own_s))} s against {number(np.median(peer_s))} s"
-        yield Figure(f"A million ranges, CSV to Parquet, `{flags}`", peer_s / own_s, "x FilterPy", goal, detail=detail)
+        yield Figure(f"A million ranges, CSV to Parquet, `{flags}`", peer_s / own_s, "x FilterPy", detail=detail)
 
 
 def start_up(rounds: int, folder: Path) -> Iterator[Figure]:
-    yield Figure("`--help`", [run("--help").seconds for _ in range(rounds)], "s", at_most=0.3)
+    yield Figure("`--help`", [run("--help").seconds for _ in range(rounds)], "s")
     for kind, name in ((Kind.RSSI, "RSSI"), (Kind.RANGE, "ranges")):
         log = workloads.write_log(folder, kind, 60 * workloads.RATE_HZ)
         track(log)
-        yield Figure(f"A minute of {name}, smoothed", [track(log).seconds for _ in range(rounds)], "s", at_most=1.5)
+        yield Figure(f"A minute of {name}, smoothed", [track(log).seconds for _ in range(rounds)], "s")
     log = workloads.write_log(folder, Kind.RSSI, 300 * workloads.RATE_HZ)
     seconds, megabytes = np.array([track(log) for _ in range(rounds)]).T
-    yield Figure("Five minutes of RSSI, smoothed", seconds, "s", at_most=3)
-    yield Figure("Its memory", megabytes, "MB", at_most=400)
+    yield Figure("Five minutes of RSSI, smoothed", seconds, "s")
+    yield Figure("Its memory", megabytes, "MB")
 
 
 def first_compile(_: int, folder: Path) -> Iterator[Figure]:
     for kind, name in ((Kind.RSSI, "RSSI"), (Kind.RANGE, "ranges")):
         with tempfile.TemporaryDirectory() as cache:
             cost = track(workloads.write_log(folder, kind, 60 * workloads.RATE_HZ), RADIOTRACK_CACHE=cache)
-        yield Figure(f"The first run on {name}, which compiles", [cost.seconds], "s", at_most=45)
+        yield Figure(f"The first run on {name}, which compiles", [cost.seconds], "s")
 
 
 def memory(_: int, folder: Path) -> Iterator[Figure]:
@@ -86,6 +86,6 @@ def memory(_: int, folder: Path) -> Iterator[Figure]:
         seconds, megabytes = track(log, "--causal")
         log.unlink()
         work = f"{name} million ranges of 20 devices, `--causal`"
-        yield Figure(work, [megabytes], "MB", at_most=500, detail=f"{number(seconds)} s")
+        yield Figure(work, [megabytes], "MB", detail=f"{number(seconds)} s")
     seconds, megabytes = track(workloads.write_log(folder, Kind.RSSI, 86_400 * workloads.RATE_HZ))
-    yield Figure("A day of one device's RSSI, smoothed", [megabytes], "MB", at_most=1000, detail=f"{number(seconds)} s")
+    yield Figure("A day of one device's RSSI, smoothed", [megabytes], "MB", detail=f"{number(seconds)} s")

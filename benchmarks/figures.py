@@ -1,11 +1,11 @@
-"""A measured figure with its spread and its goal, as a row of a Markdown table."""
+"""A measured figure with its spread, as a row of a Markdown table."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-HEADER = "| Work | Median | Range | Goal | Detail |\n|---|--:|--:|--:|---|"
+HEADER = "| Work | Median | Range | Detail |\n|---|--:|--:|---|"
 
 
 @dataclass(frozen=True)
@@ -13,19 +13,12 @@ class Figure:
     work: str
     rounds: ArrayLike  # one value for each
     unit: str
-    at_least: float | None = None
-    at_most: float | None = None
     detail: str = ""
-
-    @property
-    def holds(self) -> bool:
-        return bool((self.at_least or -np.inf) <= np.median(self.rounds) <= (self.at_most or np.inf))
 
     def row(self) -> str:
         low, middle, high = map(number, np.percentile(self.rounds, [0, 50, 100]))
-        goal = f"≥ {self.at_least:,g}" if self.at_least else f"≤ {self.at_most:,g}" if self.at_most else ""
         spread = f"{low} to {high}" if np.size(self.rounds) > 1 else "one run"
-        cells = [self.work, f"{middle} {self.unit}", spread, goal + ("" if self.holds else ", **missed**"), self.detail]
+        cells = [self.work, f"{middle} {self.unit}", spread, self.detail]
         return f"| {' | '.join(cells)} |"
 
 

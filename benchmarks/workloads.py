@@ -1,5 +1,6 @@
 """Simulated logs of any length: walkers in a hall of 20 x 16 m with twelve anchors."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,21 @@ def readings(kind: Kind, count: int, devices: int = 1, first: int = 0) -> Readin
     else:
         value = np.round(distance_m + RANGE_NOISE_M * noise, 3)
     return Readings.of(time_s, anchor, kind, value, device=device)
+
+
+def large_site() -> tuple[Site, Readings, Callable[[Floats], Floats]]:
+    """500 anchors 8 m apart, a scan each second down to -85 dBm for ten minutes, and the walker's path."""
+
+    def lap_m(time_s: Floats) -> Floats:
+        return np.column_stack([96 + 75 * np.cos(time_s / 65), 76 + 55 * np.sin(time_s / 65)])
+
+    anchors_m = np.array([[x, y, 2.5] for x in range(0, 200, 8) for y in range(0, 160, 8)])
+    time_s = np.arange(600.0)
+    distance_m = np.hypot(np.linalg.norm(lap_m(time_s)[:, None] - anchors_m[:, :2], axis=2), 1.5)
+    value = np.round(-55 - 22 * np.log10(distance_m) + np.random.default_rng(0).normal(0, 4, distance_m.shape))
+    scan, anchor = np.nonzero(value >= -85)
+    site = Site(tuple(f"a{n}" for n in range(len(anchors_m))), anchors_m)
+    return site, Readings.of(time_s[scan], anchor, Kind.RSSI, value[scan, anchor]), lap_m
 
 
 def write_site(folder: Path) -> Path:

@@ -30,15 +30,20 @@ class RoomChoice:
         if len(self._leads_s) != shares.shape[1]:
             self._state[0], self._leads_s = -1.0, np.zeros(shares.shape[1])
         room = np.empty(len(time_s), np.int64)
-        _choose(time_s, shares, CHANGE_S, DECISIVE_ODDS, self._state, self._leads_s, room)
+        _choose(time_s, _among_these(shares), CHANGE_S, DECISIVE_ODDS, self._state, self._leads_s, room)
         return room
 
 
 def choose_smoothed(time_s: Floats, shares: Floats) -> Ints:
     """The columns with the most expected seconds right, less the price of their changes."""
     room = np.empty(len(time_s), np.int64)
-    _best_path(time_s, shares, CHANGE_S, DECISIVE_ODDS, room)
+    _best_path(time_s, _among_these(shares), CHANGE_S, DECISIVE_ODDS, room)
     return room
+
+
+def _among_these(shares: Floats) -> Floats:
+    """The chance of a room that the site does not name must not slow the choice among those that it does."""
+    return shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
 
 
 @kernel
