@@ -18,19 +18,21 @@ def hall(seed):
 
 
 SCENES = {
-    "room": lambda seed: measure(Kind.RANGE, seed),
-    "a fifth absurd": lambda seed: with_outliers(measure(Kind.RANGE, seed), 0.2, seed),
-    "0.5 m long": lambda seed: measure(Kind.RANGE, seed, excess=lambda *_: 0.5),
-    "free height": lambda seed: measure(Kind.RANGE, seed, height_m=None),
-    "one blocked": lambda seed: measure(Kind.RANGE, seed, excess=blockage(seed, 5, 1)),
-    "0.3 m offsets": lambda seed: measure(Kind.RANGE, seed, excess=offsets(seed, 0.3)),
-    "100 times the size": lambda seed: scaled(measure(Kind.RANGE, seed), 100),
-    "drone": drone,
-    "hall": hall,
+    "The room": lambda seed: measure(Kind.RANGE, seed),
+    "A fifth of the ranges anywhere in -100..100 m": lambda seed: with_outliers(measure(Kind.RANGE, seed), 0.2, seed),
+    "Every range 0.5 m long": lambda seed: measure(Kind.RANGE, seed, excess=lambda *_: 0.5),
+    "`--height free`": lambda seed: measure(Kind.RANGE, seed, height_m=None),
+    "One anchor 0.5 to 3 m long, changing every 4 s": lambda seed: measure(
+        Kind.RANGE, seed, excess=blockage(seed, 5, 1)
+    ),
+    "Each anchor's offset drawn with 0.3 m": lambda seed: measure(Kind.RANGE, seed, excess=offsets(seed, 0.3)),
+    "The room 100 times the size": lambda seed: scaled(measure(Kind.RANGE, seed), 100),
+    "A drone among 8 anchors: 300 TDOA pairs a second, 0.15 m of noise, two anchors blocked, 2% absurd": drone,
+    "Pseudoranges in a 30 x 20 m hall: 0.5 m of noise, unknown offsets drawn with 10 m": hall,
 }
 
 if __name__ == "__main__":
-    print("mean error (m), share inside radius95 and worst seed's RMSE (m), over 20 seeds: causal | smoothed")
+    print("| Scene | Mean error (m) | Inside `radius95` | Worst seed's RMSE (m) |\n|---|--:|--:|--:|")
     for name, build in SCENES.items():
         scenes, columns = [build(seed) for seed in range(20)], []
         for causal in (True, False):
@@ -38,5 +40,5 @@ if __name__ == "__main__":
             errors = [scene.errors(rows) for scene, rows in zip(scenes, tracks, strict=True)]
             inside = np.concatenate(errors) < np.concatenate([rows.radius95_m for rows in tracks])
             worst_m = max(np.sqrt(np.mean(error**2)) for error in errors)
-            columns.append(f"{np.concatenate(errors).mean():7.3f} {inside.mean():4.0%} {worst_m:7.3f}")
-        print(f"{name:20}{' | '.join(columns)}")
+            columns.append((f"{np.concatenate(errors).mean():.3f}", f"{inside.mean():.0%}", f"{worst_m:.3f}"))
+        print(f"| {name} | {' | '.join(map(' / '.join, zip(*columns, strict=True)))} |")

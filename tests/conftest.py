@@ -11,6 +11,7 @@ from hypothesis import settings
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
 
+NO_REAL_LOGS = "set RADIOTRACK_DATA to a folder of real logs"
 collect_ignore = ["home_assistant"]  # which `make test-home-assistant` runs in a venv of its own
 
 
@@ -19,7 +20,7 @@ def real_data():
     """The folder of real logs, which are not part of the project."""
     folder = os.environ.get("RADIOTRACK_DATA")
     if not folder:
-        pytest.skip("set RADIOTRACK_DATA to a folder of real logs")
+        pytest.skip(NO_REAL_LOGS)
     return Path(folder).resolve()
 
 
@@ -38,10 +39,11 @@ def cli(tmp_path):
 
 
 def pytest_addoption(parser):
-    parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
+    parser.addoption("--fail-on-skip", action="store_true", help="fail on any skip but for the lack of real logs")
 
 
 def pytest_sessionfinish(session):
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if session.config.getoption("--fail-on-skip") and reporter and reporter.stats.get("skipped"):
+    skipped = reporter.stats.get("skipped", []) if reporter else []
+    if session.config.getoption("--fail-on-skip") and any(NO_REAL_LOGS not in str(each.longrepr) for each in skipped):
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
