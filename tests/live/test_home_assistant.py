@@ -3,6 +3,7 @@
 import json
 import re
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from live_scenes import CONFIG, GAME_ROOM, KITCHEN, rows_at, write_config
@@ -62,6 +63,16 @@ def test_only_changes_are_published_and_at_a_bounded_rate(bench):
     assert (attributes[-2]["stale"], attributes[-1]) == (True, away)
     bench.service.home_assistant.send_all_again()
     assert due(bench) == dict(sent)
+
+
+@pytest.mark.parametrize("nodes", [{"game_room"}, {"game_room", "pantry"}])
+def test_a_phone_that_few_nodes_hear_has_one_room_here_and_on_the_page(bench, nodes):
+    for second in range(40):
+        bench.send([row for row in rows_at((9, 1), count=second) if row["anchor"] in nodes])
+        bench.wait(1)
+    messages, shares = due(bench), bench.engine.roster.devices["keys:blue"].rooms
+    assert messages[f"{TOPIC}/room"] == bench.rows[-1]["room"] == max(shares, key=shares.get) == "Game Room"
+    assert json.loads(messages[f"{TOPIC}/attributes"])["room_probability"] == round(shares["Game Room"], 2) > 0.5
 
 
 def test_the_room_is_the_trackers_own_choice(bench):

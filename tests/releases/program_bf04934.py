@@ -31,7 +31,7 @@ tracks = radiotrack.track(
     [house.log], house.site, causal=True, calibration="c.json", report="t.html", height=1.0, method="auto", set={},
     seed=0, jobs=1, **READING,
 )  # fmt: skip
-assert tracks.columns == [*COLUMNS, "floor", "room", "room_probability"]
+assert tracks.columns == [*COLUMNS, "room", "room_probability"]
 found = radiotrack.evaluate(tracks, house.truth, **READING)
 assert all(getattr(found, name) > 0 for name in FIGURES) and found.rmse < 2
 
