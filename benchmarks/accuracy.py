@@ -100,8 +100,9 @@ def main() -> None:
     parser.add_argument("words", nargs="*", help="run only the cases whose name holds one of these")
     parser.add_argument("--no-peers", action="store_true", help="compare only with the figures in cases.json")
     parser.add_argument("--picture", type=Path, help="draw the positions' figures to this file")
+    parser.add_argument("--jobs", type=int)
     arguments = parser.parse_args()
-    with ProcessPoolExecutor(max_tasks_per_child=1) as pool:  # a new process frees the peers' caches
+    with ProcessPoolExecutor(arguments.jobs, max_tasks_per_child=1) as pool:  # a new process frees the peers' caches
         work = partial(measure, arguments.folder, not arguments.no_peers)
         results = [each for pair in pool.map(work, case_names(arguments.folder, arguments.words)) for each in pair]
     print(summary(results))

@@ -10,6 +10,7 @@ from benchmarks.cases import Case
 from benchmarks.peers import kalman, rooms, signal
 from benchmarks.peers.sensor import fit_sensor
 from radiotrack.readings import Kind
+from radiotrack.site.rooms import anchor_rooms
 
 WINDOWS_S = (0.5, 1, 2, 3, 5, 8, 13, 20, 35, 60)
 KALMAN = {
@@ -51,7 +52,9 @@ PEERS = {
         ),
     },
     "rooms": {
-        "Loudest": Peer(rooms.loudest, {"window_s": WINDOWS_S}, lambda case, _: case.runs[0].site.room_names),
+        "Loudest": Peer(
+            rooms.loudest, {"window_s": WINDOWS_S}, lambda case, _: (anchor_rooms(case.runs[0].site) >= 0).any()
+        ),
         "Hidden Markov model": Peer(
             rooms.hidden_markov,
             {"window_s": WINDOWS_S[:5], "power": (0.03, 0.1, 0.3, 1), "stay_s": (3, 10, 30, 100, 300)},
