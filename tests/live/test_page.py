@@ -25,6 +25,7 @@ def test_the_page_on_a_phone(tmp_path, config):
         page.get_by_label("Token").fill("sesame")
         page.get_by_role("button", name="Open").click()
         page.get_by_text("No broker is set").wait_for()
+        page.locator("#anchors .status").first.wait_for(state="attached")  # they come by a request of their own
         assert page.locator("#anchors .status").all_inner_texts() == ["unheard"] * 5
 
         stay(service, KITCHEN, MARKUP, 1_700_000_000)
