@@ -23,7 +23,7 @@ from benchmarks.peers.sensor import (
     geometry,
 )
 from radiotrack.arrays import Floats
-from radiotrack.readings import Kind
+from radiotrack.readings import Kind, Readings
 
 VELOCITY, OFFSET, SCALE, CLOCK, STATES = 3, 6, 7, 8, 9
 RESTART_S, OPENING_S, OPENING_READINGS = 60.0, 1.0, 60
@@ -49,7 +49,7 @@ class Model(NamedTuple):
 
 def gated_ekf(case: Case, run: Run, sensor: Sensor, causal: bool, **settings: float) -> Track:
     """A fading velocity, started from a robust fix and held inside the site, with a smoothing pass if not causal."""
-    model, readings = _model(run, sensor, **settings), run.readings[run.site.placed[run.readings.anchor]]
+    model, readings = _model(run, sensor, **settings), _of_placed_anchors(run)
     none = np.empty((0, STATES))
     return _rows(
         readings.time_s, model, sweep(readings.time_s, columns(readings), model, _starts(case, run), none, causal)
@@ -58,12 +58,17 @@ def gated_ekf(case: Case, run: Run, sensor: Sensor, causal: bool, **settings: fl
 
 def robust_batch(case: Case, run: Run, sensor: Sensor, causal: bool, soft: float, **settings: float) -> Track:
     """Gauss-Newton steps on the whole path under a Cauchy loss of `soft` deviations, from the smoothed filter's."""
-    model, readings = _model(run, sensor, gate=5.0, **settings), run.readings[run.site.placed[run.readings.anchor]]
+    model, readings = _model(run, sensor, gate=5.0, **settings), _of_placed_anchors(run)
     path = np.empty((0, STATES))
     for _ in range(1 + BATCH_PASSES):
         path = sweep(readings.time_s, columns(readings), model, _starts(case, run), path, False)
         model = model._replace(gate=float(soft))
     return _rows(readings.time_s, model, path)
+
+
+@cache
+def _of_placed_anchors(run: Run) -> Readings:
+    return run.readings[run.site.placed[run.readings.anchor]]
 
 
 def _model(
@@ -86,7 +91,7 @@ def _rows(time_s: Floats, model: Model, states: Floats) -> Track:
 @cache
 def _starts(case: Case, run: Run) -> Floats:
     """(readings, 3): where the filter begins afresh, and NaN elsewhere."""
-    readings = run.readings[run.site.placed[run.readings.anchor]]
+    readings = _of_placed_anchors(run)
     model, starts_m = _model(run, fit_sensor(case), 1, 1, 1, 1, 0, 0), np.full((len(readings), 3), np.nan)
     for first in np.flatnonzero(np.diff(readings.time_s, prepend=-np.inf) > RESTART_S):
         stop = readings.time_s.searchsorted(readings.time_s[first] + OPENING_S, side="right")

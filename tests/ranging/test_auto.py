@@ -237,8 +237,9 @@ def test_memory_does_not_grow_with_the_log():
     tracker = start("auto", scene.site)
     for first in range(0, len(scene.readings), 500):
         tracker.update(scene.readings[first : first + 500])
-        counts = [code.name for code, _, _ in pickletools.genops(pickle.dumps(tracker))]
-        sizes.append(len(pickle.dumps(tracker)) - counts.count("BININT2") - 3 * counts.count("BININT"))  # one byte each
+        stored = pickle.dumps(tracker)
+        counts = [code.name for code, _, _ in pickletools.genops(stored)]
+        sizes.append(len(stored) - counts.count("BININT2") - 3 * counts.count("BININT"))  # one byte each
     assert max(sizes[40:]) <= max(sizes[:40]) < 250_000
 
 

@@ -1,28 +1,18 @@
 // The track report of a site without positions: a tile for each room, the player and the timeline, kept in step.
 
 import { deviceColor } from "./map.js";
-import { Player, timeFormat } from "./player.js";
+import { playback } from "./playback.js";
 import { element, roomColor, swatch } from "./style.js";
-import { Timeline } from "./timeline.js";
 import { Track } from "./track.js";
 
 const byId = (id) => document.getElementById(id);
 const { site, clock, start, duration, devices } = JSON.parse(byId("data").textContent);
 const tracks = devices.map((rows, index) => new Track(rows, deviceColor(index)));
-const lingerSeconds = Math.max(3, duration / 2000);
 let chosen = null;
 
 const isRoomless = tracks.some((track) => track.room.includes(-1));
 const tiles = new Map([...site.rooms.entries(), ...(isRoomless ? [[-1, "No room"]] : [])].map(newTile));
-const format = timeFormat(clock, start);
-export const player = new Player(byId("player"), {
-  start: 0,
-  end: duration,
-  format: (time) => format(start + time),
-  onTime: showMoment,
-  skip: (time) => Track.skipSilence(tracks, time, duration, lingerSeconds),
-});
-const timeline = new Timeline(byId("timeline"), { duration, rooms: site.rooms, onSeek: (time) => player.seek(time) });
+export const { player, timeline, lingerSeconds } = playback({ site, clock, start, duration }, tracks, showMoment);
 
 const entries = tracks.map((track) => {
   const state = element("small", { className: "muted" });

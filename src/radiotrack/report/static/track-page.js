@@ -1,10 +1,9 @@
 // The track report: the map, the player, the timeline and the list of devices, kept in step.
 
 import { MapView, deviceColor } from "./map.js";
-import { Player, timeFormat } from "./player.js";
+import { playback } from "./playback.js";
 import { pickRadioMaps } from "./radio-picker.js";
 import { element, formatLength, swatch } from "./style.js";
-import { Timeline } from "./timeline.js";
 import { Track } from "./track.js";
 
 const MOST_PATHS = 8; // more would hide each other, so only the chosen one is drawn
@@ -14,19 +13,11 @@ const isOn = (layer) => byId(`show-${layer}`)?.checked;
 const { site, health, radio, clock, start, duration, devices, truth } = JSON.parse(byId("data").textContent);
 const tracks = devices.map((rows, index) => new Track(rows, deviceColor(index)));
 const truePaths = truth.map((rows) => new Track(rows, tracks.find(({ id }) => id === rows.id)?.color ?? "grey"));
-const spans = { trailSeconds: Math.min(Math.max(duration / 20, 6), 600), lingerSeconds: Math.max(3, duration / 2000) };
 let chosen = null;
 
 export const map = new MapView(byId("map"), site);
-const format = timeFormat(clock, start);
-export const player = new Player(byId("player"), {
-  start: 0,
-  end: duration,
-  format: (time) => format(start + time),
-  onTime: showMoment,
-  skip: (time) => Track.skipSilence(tracks, time, duration, spans.lingerSeconds),
-});
-const timeline = new Timeline(byId("timeline"), { duration, rooms: site.rooms, onSeek: (time) => player.seek(time) });
+export const { player, timeline, lingerSeconds } = playback({ site, clock, start, duration }, tracks, showMoment);
+const spans = { trailSeconds: Math.min(Math.max(duration / 20, 6), 600), lingerSeconds };
 
 const entries = tracks.map((track) => {
   const state = element("small", { className: "muted" });

@@ -7,12 +7,6 @@ export class Track {
     Object.assign(this, rows, { color, silentAfter: new Set(rows.breaks) });
   }
 
-  // The time at which playing goes on: this one, or the end of a silence of all the tracks.
-  static skipSilence(tracks, time, duration, lingerSeconds) {
-    const resumes = Math.min(duration, ...tracks.map((track) => track.resumes(time)));
-    return resumes - time > lingerSeconds ? resumes : time;
-  }
-
   // The last row at or before a time, or -1.
   rowAt(time) {
     let [low, high] = [0, this.t.length];
